@@ -1,0 +1,1 @@
+"""Representative bidding for guaranteed ad contracts."""

@@ -1,0 +1,64 @@
+"""One publisher's price histograms on the driver: what Spark hands to the planner."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+
+from repbid.arrays import Bools, Floats, Ints
+
+NO_CONTRACT = -1
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Counts of auctions by day, segment, winning contract and what is known of the outside price.
+
+    The arrays hold one entry for each cell, in an order that depends on the contents alone.
+    A cell's price is
+
+    - exactly ``low`` where ``low == high`` (a bin's mean price; 0 where nobody bid);
+    - otherwise somewhere in ``[low, high)``. ``price_below`` gives ``[0, high)``, ``price_above``
+      gives ``[low, inf)``, and ``[0, inf)`` counts auctions without a word on their price.
+    """
+
+    segments: tuple[str, ...]  #: Sorted segment keys.
+    contracts: tuple[str, ...]  #: Sorted values of the logs' contract column.
+    day: Ints  #: ``date.toordinal()`` of the local day.
+    segment: Ints  #: Index into ``segments``.
+    contract: Ints  #: Index into ``contracts``, or ``NO_CONTRACT``.
+    low: Floats
+    high: Floats
+    auctions: Floats  #: Sum of the rows' weights.
+    hours: dict[int, int]  #: For each day, a mask with bit h set if local hour h has any row.
+
+    @property
+    def exact(self) -> Bools:
+        """Which cells have a known price."""
+        return self.low == self.high
+
+    def between(self, first: date, stop: date) -> "Cells":
+        """The days from ``first`` up to but not including ``stop``, with no trace of the others."""
+        start, end = first.toordinal(), stop.toordinal()
+        keep = (self.day >= start) & (self.day < end)
+        used_segments, segment = np.unique(self.segment[keep], return_inverse=True)
+        contract = self.contract[keep]
+        used_contracts = np.unique(contract[contract != NO_CONTRACT])
+        return replace(
+            self,
+            segments=tuple(self.segments[i] for i in used_segments),
+            contracts=tuple(self.contracts[j] for j in used_contracts),
+            day=self.day[keep],
+            segment=segment,
+            contract=np.where(contract == NO_CONTRACT, contract, np.searchsorted(used_contracts, contract)),
+            low=self.low[keep],
+            high=self.high[keep],
+            auctions=self.auctions[keep],
+            hours={day: mask for day, mask in self.hours.items() if start <= day < end},
+        )
+
+    @classmethod
+    def empty(cls) -> "Cells":
+        """A publisher with no traffic."""
+        ints, floats = np.empty(0, np.int32), np.empty(0)
+        return cls((), (), ints, ints, ints, floats, floats, floats, {})

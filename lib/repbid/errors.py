@@ -1,0 +1,30 @@
+"""The errors that repbid raises on purpose."""
+
+from collections.abc import Iterable
+
+
+class RepbidError(Exception):
+    """The root of every error that repbid raises on purpose."""
+
+
+class InputError(RepbidError, ValueError):
+    """Bad settings or input. Each of ``problems`` names the file, the field and the fix."""
+
+    def __init__(self, problems: str | Iterable[str]) -> None:
+        self.problems = [problems] if isinstance(problems, str) else list(problems)
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+class SetupError(RepbidError):
+    """Java, Spark or the Delta jars are missing or do not fit together."""
+
+
+class PlanError(RepbidError):
+    """One publisher has no plan that is fit to publish."""
+
+
+class StoreError(RepbidError):
+    """A table could not be read or written."""

@@ -1,0 +1,50 @@
+"""What all sections of the settings share."""
+
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, model_validator
+
+_URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")
+
+
+def is_uri(location: str) -> bool:
+    """Whether a location has a scheme, such as ``s3a://`` or ``file:/``."""
+    return bool(_URI.match(location))
+
+
+def _anchor(location: str, info: ValidationInfo) -> str:
+    if is_uri(location):
+        return location
+    folder = (info.context or {}).get("folder", Path.cwd())
+    return os.path.abspath(Path(folder) / Path(location).expanduser())
+
+
+#: A Hadoop URI, or a local path made absolute from the settings file's folder.
+Location = Annotated[str, Field(min_length=1), AfterValidator(_anchor)]
+
+
+class Section(BaseModel):
+    """A table of the settings file. Unknown keys are errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Source(Section):
+    """Input that is either at a path or in a catalog table."""
+
+    path: Location | None = None
+    table: str | None = None
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if (self.path is None) == (self.table is None):
+            raise ValueError("set either path or table, and not both")
+        return self
+
+    @property
+    def name(self) -> str:
+        """What to call the input in a message."""
+        return self.path or self.table or ""

@@ -1,0 +1,88 @@
+"""Reads the settings file and reports all of its problems at once."""
+
+import difflib
+import tomllib
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, get_args
+from zoneinfo import available_timezones
+
+from pydantic import BaseModel, ValidationError, field_validator
+from pydantic_core import ErrorDetails
+
+from repbid.errors import InputError
+from repbid.settings.base import Section
+from repbid.settings.job import Limits, OutputSettings, RunSettings
+from repbid.settings.logs import LogSettings
+from repbid.settings.models import LandscapeSettings, SupplySettings
+from repbid.settings.plan import PlanSettings
+from repbid.settings.sheets import SheetSettings
+
+
+class Settings(Section):
+    """Everything that a run needs to know."""
+
+    timezone: str = "UTC"
+    logs: LogSettings
+    contracts: SheetSettings
+    delivery: SheetSettings | None = None
+    forecast: SheetSettings | None = None
+    landscape: LandscapeSettings = LandscapeSettings()
+    supply: SupplySettings = SupplySettings()
+    plan: PlanSettings = PlanSettings()
+    output: OutputSettings
+    limits: Limits = Limits()
+    run: RunSettings = RunSettings()
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        zones = available_timezones()
+        if name not in zones:
+            nearest = difflib.get_close_matches(name, zones, n=1) or ["America/New_York"]
+            raise ValueError(f"{name!r} is not an IANA time zone; use a name such as {nearest[0]!r}")
+        return name
+
+
+def load_settings(path: str | PathLike[str]) -> Settings:
+    """Read a TOML settings file. Raises ``InputError`` with every problem in it."""
+    try:
+        return Settings.model_validate(read_toml(path), context={"folder": Path(path).absolute().parent})
+    except ValidationError as error:
+        raise InputError(f"{path}: {_explain(problem)}" for problem in error.errors()) from None
+
+
+def read_toml(path: str | PathLike[str]) -> Mapping[str, Any]:
+    """The file's keys and values, unchecked."""
+    try:
+        return tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give the path of a TOML settings file.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: the file is not UTF-8. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}. Text needs quotes around it.") from None
+
+
+def _explain(problem: ErrorDetails) -> str:
+    place = [str(part) for part in problem["loc"]]
+    key = ".".join(place)
+    if problem["type"] == "missing":
+        return f"{key} is missing. Add it."
+    if problem["type"] == "extra_forbidden":
+        known = _keys_at(place[:-1])
+        nearest = difflib.get_close_matches(place[-1], known, n=1)
+        fix = f"Did you mean {nearest[0]}?" if nearest else f"The keys here are {', '.join(known)}."
+        return f"{key} is not a setting. {fix}"
+    if problem["type"] == "value_error":
+        return f"{key}: {problem['ctx']['error']}."
+    return f"{key} is {problem['input']!r}. {problem['msg'].replace('Input', 'It', 1)}."
+
+
+def _keys_at(place: list[str]) -> list[str]:
+    model: type[BaseModel] = Settings
+    for name in place:
+        kind = model.model_fields[name].annotation
+        model = next(t for t in (kind, *get_args(kind)) if isinstance(t, type) and issubclass(t, BaseModel))
+    return list(model.model_fields)

@@ -1,0 +1,1 @@
+"""The Delta tables: their schemas, and every read and write through Spark."""

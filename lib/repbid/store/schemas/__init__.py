@@ -1,0 +1,1 @@
+"""The schema of every table. This package needs Arrow but not Spark."""

@@ -1,0 +1,85 @@
+"""The tables that explain a day's plan."""
+
+from repbid.store.schemas.table import (
+    CONTRACT_ID,
+    COUNT,
+    DATE,
+    FLAG,
+    NUMBER,
+    NUMBERS,
+    PUBLISHER,
+    SEGMENT,
+    STAMP,
+    TEXT,
+    Column,
+    Table,
+)
+
+LANDSCAPES = Table(
+    "landscapes",
+    "Each segment's supply and distribution of the highest outside bid.",
+    (
+        *STAMP,
+        PUBLISHER,
+        SEGMENT,
+        Column("supply", NUMBER, "The supply that was planned against, after the margin [auctions]."),
+        Column("forecast_supply", NUMBER, "The day's forecast, before the margin [auctions]."),
+        Column("observed_auctions", NUMBER, "The size of the sample in the lookback [auctions]."),
+        Column("price_cpm", NUMBERS, "Increasing prices; 0 is no outside bid [CPM]."),
+        Column("probability", NUMBERS, "The chance of each price; sums to 1 [probability]."),
+        Column("mean_cpm", NUMBER, "The mean price [CPM]."),
+        Column("no_bid_share", NUMBER, "The chance that nobody bids [probability]."),
+        Column("lognormal_mu", NUMBER, "The log-normal fit to positive prices: mean [log CPM]."),
+        Column("lognormal_sigma", NUMBER, "The log-normal fit: standard deviation [log CPM]."),
+        Column("lognormal_ks", NUMBER, "Fit quality: the log-normal's largest CDF error [probability]."),
+        Column("borrowed_share", NUMBER, "The part taken from similar segments [fraction]."),
+        Column("censored_share", NUMBER, "The part of the sample with only a bound on its price [fraction]."),
+        Column("assumed", FLAG, "Whether the data leave a material part of the landscape to assumption."),
+    ),
+)
+
+ALLOCATIONS = Table(
+    "allocations",
+    "Each contract's share of each segment as a curve over the outside price p.",
+    (
+        *STAMP,
+        PUBLISHER,
+        SEGMENT,
+        CONTRACT_ID,
+        Column("objective", TEXT, "l2: clip(alpha - slope*p, 0, cap). kl: min(cap, exp(alpha - slope*p))."),
+        Column("alpha", NUMBER, "The curve's intercept [share for l2, log share for kl]."),
+        Column("slope", NUMBER, "How fast the curve falls [alpha's unit per CPM]."),
+        Column("cap", NUMBER, "The curve's ceiling [share of auctions]."),
+        Column("expected_impressions", NUMBER, "Expected wins on the planned supply [impressions]."),
+        Column("expected_cpm", NUMBER, "The mean outside price of those wins [CPM]."),
+    ),
+)
+
+PLANS = Table(
+    "plans",
+    "What each contract should get on the day, and what gave way.",
+    (
+        *STAMP,
+        PUBLISHER,
+        CONTRACT_ID,
+        Column("start_date", DATE, "The flight's first day."),
+        Column("end_date", DATE, "The flight's last day."),
+        Column("priority", COUNT, "A lower number is served first; null is served last [rank]."),
+        Column("goal_impressions", NUMBER, "The whole flight's goal [impressions]."),
+        Column("delivered_impressions", NUMBER, "Delivery before plan_date [impressions]."),
+        Column("delivered_cpm", NUMBER, "The mean outside price of that delivery [CPM]."),
+        Column("delivery_source", TEXT, "Where delivery comes from: logs, table or assumed."),
+        Column("demand", NUMBER, "What the day should deliver [impressions]."),
+        Column("expected_impressions", NUMBER, "Expected wins on the planned supply [impressions]."),
+        Column("shortfall", NUMBER, "The part of demand that does not fit [impressions]."),
+        Column("flight_shortfall", NUMBER, "The part of the goal forecast to stay unmet [impressions]."),
+        Column("target_cpm", NUMBER, "The contract's limit on its mean price; null for none [CPM]."),
+        Column("day_target_cpm", NUMBER, "The day's limit, given the spend so far [CPM]."),
+        Column("effective_target_cpm", NUMBER, "The day's limit after any lift that delivery needs [CPM]."),
+        Column("expected_cpm", NUMBER, "The expected mean outside price of the day's wins [CPM]."),
+        Column("market_cpm", NUMBER, "The mean price of all eligible supply [CPM]."),
+        Column("distance", NUMBER, "Distance from the ideal share, by the objective; 0 is ideal [no unit]."),
+        Column("status", TEXT, "ok, finished, target_raised, at_risk, short or no_supply."),
+        Column("reason", TEXT, "What gave way, by how much, why, and what to do."),
+    ),
+)
