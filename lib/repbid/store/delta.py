@@ -1,0 +1,151 @@
+"""Every Delta read and write that goes through Spark."""
+
+import random
+import time
+from collections.abc import Callable
+from datetime import date
+from typing import NamedTuple
+
+import pyarrow as pa
+from delta.tables import DeltaTable
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import from_arrow_type
+from pyspark.sql.types import StructField, StructType
+
+from repbid.errors import StoreError
+from repbid.settings.job import OutputSettings
+from repbid.store.schemas.table import FORMAT_PROPERTY, FORMAT_VERSION, Table, check_format
+
+ATTEMPTS = 8
+
+#: Error classes of a write that lost a race, and is safe to repeat.
+_LOST_RACE = (
+    "DELTA_CONCURRENT_",
+    "DELTA_METADATA_CHANGED",
+    "DELTA_PROTOCOL_CHANGED",
+    "DELTA_CREATE_TABLE_WITH_NON_EMPTY_LOCATION",
+    "TABLE_OR_VIEW_ALREADY_EXISTS",
+    "SCHEMA_ALREADY_EXISTS",
+)
+
+#: Keeps the tables open to every Delta reader, whatever the cluster's defaults are.
+_PROPERTIES = {
+    FORMAT_PROPERTY: str(FORMAT_VERSION),
+    "delta.enableDeletionVectors": "false",
+    "delta.columnMapping.mode": "none",
+}
+
+
+def literal(text: str) -> str:
+    """A SQL expression for ``text``. Hex digits leave nothing to quote, escape or substitute."""
+    return f"CAST(X'{text.encode().hex()}' AS STRING)"
+
+
+def on_day(day: date) -> str:
+    """The predicate for one day's partition."""
+    return f"plan_date = DATE'{day.isoformat()}'"
+
+
+class Fence(NamedTuple):
+    """Delta skips a write if the table has taken one with the same ``name`` and a ticket as high."""
+
+    name: str
+    ticket: int
+
+
+class Warehouse:
+    """The tables of one output. A table is created by its first write."""
+
+    def __init__(self, spark: SparkSession, output: OutputSettings) -> None:
+        self.spark = spark
+        self._output = output
+        self._checked: set[str] = set()
+
+    def place(self, table: Table) -> str:
+        """The table's path, or its name in the catalog."""
+        if self._output.path is None:
+            return f"{self._output.database}.{table.name}"
+        return f"{self._output.path.rstrip('/')}/{table.name}"
+
+    def exists(self, table: Table) -> bool:
+        """Whether the table is there. Raises ``StoreError`` if it is not in our format."""
+        if table.name in self._checked:
+            return True
+        place = self.place(table)
+        if self._output.path is None:
+            found = self.spark.catalog.tableExists(place)
+        else:
+            found = DeltaTable.isDeltaTable(self.spark, place)
+        if found:
+            shown = self.spark.sql("SHOW TBLPROPERTIES IDENTIFIER(:name)", args={"name": self._name(table)})
+            check_format(place, {row.key: row.value for row in shown.collect()})
+            self._checked.add(table.name)
+        return found
+
+    def frame(self, table: Table) -> DataFrame:
+        """The table's rows; none if it has not been written yet."""
+        if not self.exists(table):
+            return self.spark.createDataFrame([], _spark_schema(table))
+        reader, place = self.spark.read.format("delta"), self.place(table)
+        return reader.table(place) if self._output.path is None else reader.load(place)
+
+    def replace(
+        self, table: Table, rows: DataFrame | pa.Table, where: str, *, fence: Fence | None = None
+    ) -> None:
+        """In one commit, delete the rows that satisfy ``where`` and add ``rows``, which must satisfy it."""
+        options = {"replaceWhere": where}
+        if fence is not None:
+            options |= {"txnAppId": fence.name, "txnVersion": str(fence.ticket)}
+        self._write(table, rows, "overwrite", options)
+
+    def append(self, table: Table, rows: DataFrame | pa.Table) -> None:
+        """Add rows in one commit."""
+        self._write(table, rows, "append", {})
+
+    def _write(self, table: Table, rows: DataFrame | pa.Table, mode: str, options: dict[str, str]) -> None:
+        frame = rows if isinstance(rows, DataFrame) else self.spark.createDataFrame(rows)
+        frame = frame.select([F.col(c.name).cast(from_arrow_type(c.type)) for c in table.columns])
+        writer = frame.write.format("delta").mode(mode).options(**options)
+        save = writer.saveAsTable if self._output.path is None else writer.save
+        place = self.place(table)
+        _retrying(place, lambda: self._ensure(table))
+        _retrying(place, lambda: save(place))
+
+    def _ensure(self, table: Table) -> None:
+        if self.exists(table):
+            return
+        if self._output.path is None:
+            database = {"name": self._output.database}
+            self.spark.sql("CREATE DATABASE IF NOT EXISTS IDENTIFIER(:name)", args=database)
+        builder = DeltaTable.createIfNotExists(self.spark).tableName(self._name(table)).comment(table.comment)
+        builder = builder.addColumns(_spark_schema(table)).partitionedBy(*table.partition_by)
+        for key, value in _PROPERTIES.items():
+            builder = builder.property(key, value)
+        builder.execute()
+        self._checked.add(table.name)
+
+    def _name(self, table: Table) -> str:
+        place = self.place(table)
+        return place if self._output.path is None else "delta.`" + place.replace("`", "``") + "`"
+
+
+def _spark_schema(table: Table) -> StructType:
+    return StructType(
+        [StructField(c.name, from_arrow_type(c.type), metadata={"comment": c.comment}) for c in table.columns]
+    )
+
+
+def _retrying(place: str, write: Callable[[], None]) -> None:
+    for attempt in range(1, ATTEMPTS + 1):
+        try:
+            return write()
+        except Exception as error:
+            if not any(name in str(error) for name in _LOST_RACE):
+                raise
+            if attempt == ATTEMPTS:
+                raise StoreError(
+                    f"{place}: {ATTEMPTS} tries to write it failed. If another run is writing there, run "
+                    f"again when it is done. Delta said: {str(error).splitlines()[0]}"
+                ) from error
+            time.sleep(random.uniform(0, 0.3 * attempt))
