@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, get_args
 from zoneinfo import available_timezones
 
-from pydantic import BaseModel, ValidationError, field_validator
+from pydantic import AliasPath, BaseModel, Field, ValidationError, field_validator
 from pydantic_core import ErrorDetails
 
 from repbid.errors import InputError
@@ -48,13 +48,27 @@ class Settings(Section):
 def load_settings(path: str | PathLike[str]) -> Settings:
     """Read a TOML settings file. Raises ``InputError`` with every problem in it."""
     try:
-        return Settings.model_validate(read_toml(path), context={"folder": Path(path).absolute().parent})
+        return Settings.model_validate(_read_toml(path), context=_context(path))
     except ValidationError as error:
         raise InputError(f"{path}: {_explain(problem)}" for problem in error.errors()) from None
 
 
-def read_toml(path: str | PathLike[str]) -> Mapping[str, Any]:
-    """The file's keys and values, unchecked."""
+def contracts_section(path: str | PathLike[str]) -> tuple[SheetSettings, tuple[str, ...]]:
+    """Just what it takes to read the contracts, and ``segment_by``. Raises ``ValueError`` if that is bad."""
+    file = _ContractsOnly.model_validate(_read_toml(path), context=_context(path))
+    return file.contracts, file.segment_by
+
+
+class _ContractsOnly(BaseModel):
+    contracts: SheetSettings
+    segment_by: tuple[str, ...] = Field(validation_alias=AliasPath("logs", "segment_by"))
+
+
+def _context(path: str | PathLike[str]) -> dict[str, Path]:
+    return {"folder": Path(path).absolute().parent}
+
+
+def _read_toml(path: str | PathLike[str]) -> Mapping[str, Any]:
     try:
         return tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
     except OSError as error:

@@ -21,11 +21,12 @@ class OutputSettings(Section):
 
 
 class Limits(Section):
-    """The most that a run brings to the driver."""
+    """The most that a run brings to the driver, and how far prices may lie from targets."""
 
     max_segments: int = Field(1_000_000, ge=1)
     max_contracts: int = Field(100_000, ge=1)
     max_cells: int = Field(60_000_000, ge=1)
+    max_price_ratio: float = Field(50.0, gt=1)
 
 
 class RunSettings(Section):

@@ -2,7 +2,7 @@
 
 import random
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import date
 from typing import NamedTuple
 
@@ -11,7 +11,6 @@ from delta.tables import DeltaTable
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_type
-from pyspark.sql.types import StructField, StructType
 
 from repbid.errors import StoreError
 from repbid.settings.job import OutputSettings
@@ -74,11 +73,11 @@ class Warehouse:
             return True
         place = self.place(table)
         if self._output.path is None:
-            found = self.spark.catalog.tableExists(place)
+            found = self.spark.catalog.tableExists(self._name(table))
         else:
             found = DeltaTable.isDeltaTable(self.spark, place)
         if found:
-            shown = self.spark.sql("SHOW TBLPROPERTIES IDENTIFIER(:name)", args={"name": self._name(table)})
+            shown = self.spark.sql(f"SHOW TBLPROPERTIES {self._name(table)}")
             check_format(place, {row.key: row.value for row in shown.collect()})
             self._checked.add(table.name)
         return found
@@ -86,9 +85,10 @@ class Warehouse:
     def frame(self, table: Table) -> DataFrame:
         """The table's rows; none if it has not been written yet."""
         if not self.exists(table):
-            return self.spark.createDataFrame([], _spark_schema(table))
-        reader, place = self.spark.read.format("delta"), self.place(table)
-        return reader.table(place) if self._output.path is None else reader.load(place)
+            return self.spark.createDataFrame([], _columns(table))
+        if self._output.path is None:
+            return self.spark.table(self._name(table))
+        return self.spark.read.format("delta").load(self.place(table))
 
     def replace(
         self, table: Table, rows: DataFrame | pa.Table, where: str, *, fence: Fence | None = None
@@ -107,32 +107,49 @@ class Warehouse:
         frame = rows if isinstance(rows, DataFrame) else self.spark.createDataFrame(rows)
         frame = frame.select([F.col(c.name).cast(from_arrow_type(c.type)) for c in table.columns])
         writer = frame.write.format("delta").mode(mode).options(**options)
-        save = writer.saveAsTable if self._output.path is None else writer.save
         place = self.place(table)
         _retrying(place, lambda: self._ensure(table))
-        _retrying(place, lambda: save(place))
+        if self._output.path is None:
+            _retrying(place, lambda: writer.saveAsTable(self._name(table)))
+        else:
+            _retrying(place, lambda: writer.save(place))
 
     def _ensure(self, table: Table) -> None:
         if self.exists(table):
             return
-        if self._output.path is None:
-            database = {"name": self._output.database}
-            self.spark.sql("CREATE DATABASE IF NOT EXISTS IDENTIFIER(:name)", args=database)
-        builder = DeltaTable.createIfNotExists(self.spark).tableName(self._name(table)).comment(table.comment)
-        builder = builder.addColumns(_spark_schema(table)).partitionedBy(*table.partition_by)
-        for key, value in _PROPERTIES.items():
-            builder = builder.property(key, value)
-        builder.execute()
+        if self._output.database is not None:
+            self.spark.sql(f"CREATE DATABASE IF NOT EXISTS {_identifier(*self._output.database.split('.'))}")
+        properties = ", ".join(f"{_string(key)} = {_string(value)}" for key, value in _PROPERTIES.items())
+        partitions = f"PARTITIONED BY ({_names(table.partition_by)})" if table.partition_by else ""
+        self.spark.sql(
+            f"CREATE TABLE IF NOT EXISTS {self._name(table)} ({_columns(table)}) USING delta {partitions} "
+            f"COMMENT {_string(table.comment)} TBLPROPERTIES ({properties})"
+        )
         self._checked.add(table.name)
 
     def _name(self, table: Table) -> str:
-        place = self.place(table)
-        return place if self._output.path is None else "delta.`" + place.replace("`", "``") + "`"
+        if self._output.database is not None:
+            return _identifier(*self._output.database.split("."), table.name)
+        return _identifier("delta", self.place(table))
 
 
-def _spark_schema(table: Table) -> StructType:
-    return StructType(
-        [StructField(c.name, from_arrow_type(c.type), metadata={"comment": c.comment}) for c in table.columns]
+def _identifier(*parts: str) -> str:
+    return ".".join("`" + part.replace("`", "``") + "`" for part in parts)
+
+
+def _names(names: Iterable[str]) -> str:
+    return ", ".join(map(_identifier, names))
+
+
+def _string(text: str) -> str:
+    """Quote our own text where the grammar takes no expression, and so no ``literal``."""
+    return "'" + text.replace("\\", "\\\\").replace("'", "\\'") + "'"
+
+
+def _columns(table: Table) -> str:
+    return ", ".join(
+        f"{_identifier(c.name)} {from_arrow_type(c.type).simpleString()} COMMENT {_string(c.comment)}"
+        for c in table.columns
     )
 
 

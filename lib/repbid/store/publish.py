@@ -1,0 +1,74 @@
+"""Publishes a day across four tables that share no transaction."""
+
+import secrets
+from collections.abc import Collection, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, timedelta
+
+import pyarrow as pa
+from pyspark.sql import functions as F
+
+from repbid.errors import StoreError
+from repbid.store.delta import Fence, Warehouse, literal, on_day
+from repbid.store.schemas.bids import BID_TABLES
+from repbid.store.schemas.planned import ALLOCATIONS, LANDSCAPES, PLANS
+from repbid.store.schemas.table import Table
+
+DAY_TABLES = (LANDSCAPES, ALLOCATIONS, PLANS, BID_TABLES)
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One try at one day. Of two attempts at a day, the one that started later prevails."""
+
+    day: date
+    started: datetime = field(default_factory=lambda: datetime.now(UTC))
+    nonce: str = field(default_factory=lambda: secrets.token_hex(3))
+
+    @property
+    def run_id(self) -> str:
+        """Sorts by the time of the start."""
+        return f"{self.started:%Y%m%dT%H%M%S%f}-{self.nonce}"
+
+    @property
+    def fence(self) -> Fence:
+        """Keeps this attempt out of any table that a later attempt at its day has written."""
+        micros = (self.started - datetime.fromtimestamp(0, UTC)) // timedelta(microseconds=1)
+        return Fence(f"repbid/{self.day}", micros)
+
+    def stamp(self, rows: pa.Table) -> pa.Table:
+        """Add ``plan_date`` and ``run_id``."""
+        rows = rows.append_column("plan_date", pa.repeat(self.day, rows.num_rows))
+        return rows.append_column("run_id", pa.repeat(self.run_id, rows.num_rows))
+
+
+def publish(
+    warehouse: Warehouse, attempt: Attempt, rows: Mapping[str, pa.Table], *, keep: Collection[str] = ()
+) -> None:
+    """Replace the day's rows in each table, except those of the publishers in ``keep``.
+
+    ``bid_tables`` goes last and in one commit, so serving sees the old plan or the new one, and a
+    plan that is served is one that the other tables explain.
+    """
+    where = on_day(attempt.day)
+    if keep:
+        where += f" AND publisher NOT IN ({', '.join(map(literal, sorted(keep)))})"
+
+    def write(table: Table) -> None:
+        warehouse.replace(table, attempt.stamp(rows[table.name]), where, fence=attempt.fence)
+
+    with ThreadPoolExecutor() as threads:
+        list(threads.map(write, DAY_TABLES[:-1]))
+    write(BID_TABLES)
+    _confirm(warehouse, attempt, where, expect_rows=rows[BID_TABLES.name].num_rows > 0)
+
+
+def _confirm(warehouse: Warehouse, attempt: Attempt, where: str, *, expect_rows: bool) -> None:
+    """Delta skips a fenced write in silence, so look at whose plan stands."""
+    standing = warehouse.frame(BID_TABLES).where(where).select(F.col("run_id")).head()
+    if standing.run_id != attempt.run_id if standing else expect_rows:
+        raise StoreError(
+            f"Another run of {attempt.day}{f' ({standing.run_id})' if standing else ''} started later than "
+            f"this one ({attempt.run_id}), and its plan stands. If it did not, correct the machines' clocks."
+        )
