@@ -1,0 +1,101 @@
+"""The rows of ``bid_tables``."""
+
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+
+from repbid.arrays import Bools, Floats, Ints
+from repbid.bidding import BidCurves, bid_curves
+from repbid.planning.day import Day, daily_caps
+from repbid.planning.tables import lists, texts
+from repbid.segments import UNSEEN
+from repbid.settings import Settings
+from repbid.store.schemas.bids import BID_TABLES
+
+
+def bid_rows(day: Day, settings: Settings) -> pa.Table:
+    """A row for each pair that bids, then the rows for unseen segments."""
+    plan, problem, pace = day.plan, day.problem, day.pace
+    curves = bid_curves(plan, problem.prices, problem.supply)
+    bidding = curves.bids
+    # Without a row of its own, a segment that the plan leaves alone would be served as unseen.
+    _, first_pair = np.unique(plan.pair_segment, return_index=True)
+    served = np.bincount(plan.pair_segment[bidding], minlength=len(problem.supply)) > 0
+    stored = bidding.copy()
+    stored[first_pair[~served[plan.pair_segment[first_pair]]]] = True
+    pairs = np.flatnonzero(stored)
+
+    typical = _typical_pairs(day, curves, bidding)
+    waiting = np.flatnonzero((pace.flight_supply == 0) & (problem.demand > 0) & (problem.target > 0))
+    if day.market.fitted is None:
+        waiting = waiting[:0]
+    top = 1.5 * problem.prices[-1] or 1.0
+    unseen = BidCurves.concatenate(
+        [curves.take(typical), _bids_near(np.minimum(problem.target[waiting], top))]
+    )
+    unseen_contract = np.append(plan.pair_contract[typical], waiting)
+    if len(unseen) == 0:
+        return idle_rows(day.publisher, day.day, settings)
+
+    order = np.argsort(unseen_contract)
+    curves = BidCurves.concatenate([curves.take(pairs), unseen.take(order)])
+    contract = np.append(plan.pair_contract[pairs], unseen_contract[order])
+    segment = np.append(plan.pair_segment[pairs], np.full(len(unseen), len(day.market.known)))
+    targeting = texts([c.targeting.text for c in pace.contracts], unseen_contract[order])
+    return BID_TABLES.rows(
+        segment=texts(day.market.segments, segment),
+        contract_id=texts([c.contract_id for c in pace.contracts], contract),
+        bid_cpm=lists(curves.offsets, curves.bid_cpm),
+        cdf=lists(curves.offsets, curves.cdf),
+        remaining_impressions=pace.ledger.owed.astype(np.int64)[contract],
+        daily_cap=daily_caps(problem.demand, pace.ledger, settings.plan)[contract],
+        end_date=pa.array([c.end_date for c in pace.contracts], pa.date32()).take(contract),
+        targeting=pa.concat_arrays([pa.nulls(len(pairs), pa.string()), targeting]),
+        **_shared(day.publisher, settings, len(contract)),
+    )
+
+
+def idle_rows(publisher: str, day: date, settings: Settings) -> pa.Table:
+    """The one row of a publisher with nothing to bid. It keeps serving from using an older plan."""
+    return BID_TABLES.rows(
+        segment=[UNSEEN],
+        contract_id=[""],
+        bid_cpm=[[0.0, 1.0]],
+        cdf=[[1.0, 1.0]],
+        remaining_impressions=[0],
+        daily_cap=[0],
+        end_date=[day],
+        targeting=[""],
+        **_shared(publisher, settings, 1),
+    )
+
+
+def _shared(publisher: str, settings: Settings, rows: int) -> dict[str, pa.Array]:
+    names = pa.scalar(sorted(settings.logs.segment_by), pa.list_(pa.string()))
+    return {
+        "publisher": pa.repeat(publisher, rows),
+        "segment_by": pa.repeat(names, rows),
+        "timezone": pa.repeat(settings.timezone, rows),
+    }
+
+
+def _typical_pairs(day: Day, curves: BidCurves, bidding: Bools) -> Ints:
+    """For each contract that bids, the pair at which its chance of bidding is the median, by supply.
+
+    Which contracts meet in an unseen segment is unknown, so each bids there as it does against its
+    usual competition.
+    """
+    pairs = np.flatnonzero(bidding)
+    contract = day.plan.pair_contract[pairs]
+    order = np.lexsort((curves.cdf[curves.offsets[pairs]], contract))
+    pairs, contract = pairs[order], contract[order]
+    supply = day.problem.supply[day.plan.pair_segment[pairs]]
+    parts = supply / np.bincount(contract, supply)[contract]
+    return pairs[np.searchsorted(np.cumsum(parts), np.arange(len(np.unique(contract))) + 0.5)]
+
+
+def _bids_near(limit: Floats) -> BidCurves:
+    """Curves that always bid just under ``limit``, for contracts whose traffic has yet to appear."""
+    bids = np.outer(limit, [0.99, 1.0]).ravel()
+    return BidCurves(2 * np.arange(len(limit) + 1), bids, np.tile([0.0, 1.0], len(limit)))

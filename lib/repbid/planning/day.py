@@ -1,0 +1,74 @@
+"""From a book to a solved day."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from repbid.arrays import Floats, Ints
+from repbid.planning.book import Book
+from repbid.planning.cushion import settle
+from repbid.planning.ledger import Ledger
+from repbid.planning.market import Market, read_market
+from repbid.planning.pacing import Pace, pace_flights
+from repbid.planning.problem import DayProblem
+from repbid.settings import Settings
+from repbid.settings.plan import PlanSettings
+from repbid.solver import Plan
+
+
+@dataclass(frozen=True)
+class Day:
+    """A solved day, with all that led to it."""
+
+    publisher: str
+    day: date
+    market: Market
+    pace: Pace
+    problem: DayProblem
+    plan: Plan
+    cushion_kept: Floats
+
+
+def plan_day(book: Book, day: date, settings: Settings, market: Market | None = None) -> Day:
+    """Pace and solve ``day``. Pass ``market`` to reuse the fits made for the same book and day."""
+    market = market or read_market(book, day, settings)
+    pace = pace_flights(book, day, settings, market)
+    bare = bare_problem(market, pace, settings.plan)
+    problem, plan, kept = settle(bare, pace.wish, settings.plan.margin, pace.ledger.target)
+    return Day(book.publisher, day, market, pace, problem, plan, kept)
+
+
+def day_problem(book: Book, day: date, settings: Settings) -> DayProblem:
+    """The arrays whose solution ``plan_publisher`` publishes, margin and lead included."""
+    return plan_day(book, day, settings).problem
+
+
+def bare_problem(market: Market, pace: Pace, settings: PlanSettings) -> DayProblem:
+    """The day with no margin and no lead."""
+    supply = market.supply[:, 0]
+    eligible = csr_array(pace.eligible * (supply > 0)[:, None] * (pace.wish > 0))
+    eligible.eliminate_zeros()
+    return DayProblem(
+        segments=market.segments,
+        contracts=pace.contracts,
+        prices=market.prices,
+        landscapes=market.probability,
+        supply=supply,
+        eligible=eligible,
+        demand=pace.need,
+        target=pace.ledger.day_target,
+        priority=pace.priority,
+        objective=settings.objective,
+        method=settings.method,
+    )
+
+
+def daily_caps(demand: Floats, ledger: Ledger, settings: PlanSettings) -> Ints:
+    """The wins at which each contract pauses: a little over what its bids win on the plain forecast.
+
+    Where delivery is assumed, no later day would make up for a surplus, so none is allowed.
+    """
+    room = 1 if ledger.source == "assumed" else (1 + settings.cap_slack) / (1 - settings.margin)
+    return np.minimum(np.ceil(demand * room - 1e-6), ledger.owed).astype(np.int64)

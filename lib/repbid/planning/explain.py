@@ -1,0 +1,182 @@
+"""Each contract's status, and the reason for it in words that ad operations can act on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from repbid.planning.cushion import TOLERANCE, falls_short
+from repbid.planning.day import Day
+from repbid.planning.problem import rivals
+from repbid.planning.words import count, cpm, percent, some
+from repbid.targeting import unmatched
+
+#: The share of planned wins on assumed prices above which a run says so.
+MUCH_ASSUMED = 0.25
+
+
+class Verdict(NamedTuple):
+    """A row's ``status`` and ``reason``."""
+
+    status: str
+    reason: str
+
+
+def explain(day: Day) -> list[Verdict]:
+    """A verdict for each contract in flight. The worst trouble names the status; the reason tells all."""
+    explainer = _Explainer(day)
+    return [explainer.verdict(j) for j in range(len(day.pace.contracts))]
+
+
+def book_warnings(day: Day) -> list[str]:
+    """What deserves a look although it may change no status."""
+    pace, market, plan = day.pace, day.market, day.plan
+    warnings = [*market.warnings, *pace.ledger.warnings] if pace.contracts else []
+    unfinished = [contract for contract, owed in zip(pace.contracts, pace.ledger.owed, strict=True) if owed]
+    for contract in (*unfinished, *pace.later):
+        warnings += [
+            f"{contract.contract_id}: {note}" for note in unmatched(contract.targeting, market.known)
+        ]
+    if market.fitted is None:
+        return warnings
+    for contract, short in zip(pace.later, pace.flight_shortfall[len(pace.contracts) :], strict=True):
+        if short:
+            warnings.append(
+                f"{contract.contract_id} starts on {contract.start_date} and is forecast to miss its goal by "
+                f"{count(short)} impressions. Widen its targeting, extend its flight or lower its goal."
+            )
+    assumed = np.append(market.fitted.assumed, False)[market.fitted_row]
+    blind = plan.pair_impressions[assumed[plan.pair_segment]].sum()
+    if blind > MUCH_ASSUMED * plan.pair_impressions.sum():
+        warnings.append(
+            f"{percent(blind / plan.pair_impressions.sum())} of the planned impressions are in segments whose "
+            "prices are partly assumed (see landscapes.assumed). Log the outside price of won auctions too."
+        )
+    return warnings
+
+
+class _Explainer:
+    def __init__(self, day: Day) -> None:
+        self.day, self.pace, self.problem, self.plan = day, day.pace, day.problem, day.plan
+        self.ledger = day.pace.ledger
+        self.short = falls_short(self.problem, self.plan)
+        self.lifted = self.plan.effective_target > self.problem.target * (1 + TOLERANCE)
+        self.rivals = rivals(self.plan, self.problem.eligible, np.flatnonzero(self.short | self.lifted))
+        self.supply = self.pace.eligible.T @ self.problem.supply
+
+    def verdict(self, j: int) -> Verdict:
+        contract, ledger = self.pace.contracts[j], self.ledger
+        if ledger.owed[j] == 0:
+            return Verdict("finished", f"The goal of {count(contract.impressions)} impressions is met.")
+        if self.pace.flight_supply[j] == 0:
+            return Verdict("no_supply", self._no_supply(j))
+        troubles = {
+            "short": self._short(j),
+            "at_risk": self._at_risk(j),
+            "target_raised": self._target_raised(j),
+        }
+        if not any(troubles.values()):
+            troubles = {"at_risk": self._unsure(j)}
+        status = next((status for status, text in troubles.items() if text), "ok")
+        sentences = [*troubles.values(), self._on_course(j) if status == "ok" else ""]
+        if ledger.source == "assumed" and contract.start_date < self.day.day:
+            sentences.append("Delivery so far is assumed to be even.")
+        return Verdict(status, " ".join(filter(None, sentences)))
+
+    def _no_supply(self, j: int) -> str:
+        contract, known = self.pace.contracts[j], self.day.market.known
+        stake = f"None of the {count(self.ledger.owed[j])} impressions owed can be planned."
+        if not known:
+            return (
+                f"{stake} The recent logs hold no traffic for the publisher {self.day.publisher!r}. "
+                "Check that the contracts and the logs spell it alike."
+            )
+        if notes := unmatched(contract.targeting, known):
+            return f"{stake} {' '.join(notes)} Correct the targeting."
+        return f"{stake} No traffic is forecast within its targeting. Widen it, or supply a forecast."
+
+    def _short(self, j: int) -> str:
+        if not self.short[j]:
+            return ""
+        demand, shortfall = self.problem.demand[j], self.plan.shortfall[j]
+        text = (
+            f"Short by {count(np.ceil(shortfall - 1e-6))} of today's {count(np.ceil(demand - 1e-6))} "
+            f"impressions ({percent(shortfall / demand)}). Its targeting has {count(self.supply[j])} auctions today"
+        )
+        others = self.rivals[j]
+        if others:
+            text += f", shared with {some(self._with_rank(k, j) for k in others)}"
+        missed = self.pace.flight_shortfall[j]
+        if missed and self.pace.contracts[j].end_date > self.day.day:
+            text += f". The flight is forecast to end {count(missed)} impressions short"
+        return f"{text}. {_remedy(bool(others))}"
+
+    def _with_rank(self, other: int, j: int) -> str:
+        name, priority = self.pace.contracts[other].contract_id, self.problem.priority
+        return f"{name} (higher priority)" if priority[other] < priority[j] else name
+
+    def _at_risk(self, j: int) -> str:
+        missed, contract = self.pace.flight_shortfall[j], self.pace.contracts[j]
+        if not missed or self.short[j]:
+            return ""
+        others = self.pace.flight_rivals.get(j)
+        return (
+            f"The flight is forecast to end {count(missed)} impressions short "
+            f"({percent(missed / contract.impressions)} of its goal). Its targeting has "
+            f"{count(self.pace.flight_supply[j])} auctions up to {contract.end_date}"
+            f"{f', shared with {some(others)}' if others else ''}. {_remedy(bool(others))}"
+        )
+
+    def _unsure(self, j: int) -> str:
+        if self.pace.unsure[j] < 1:
+            return ""
+        owed, supply = self.ledger.owed[j], self.pace.flight_supply[j]
+        return (
+            f"It fits the forecast, but needs {percent(owed / supply)} of the {count(supply)} auctions left "
+            f"within its targeting. Traffic at the low end of the forecast would leave it "
+            f"{count(self.pace.unsure[j])} impressions short. Widen its targeting or extend its flight."
+        )
+
+    def _target_raised(self, j: int) -> str:
+        ledger, plan = self.ledger, self.plan
+        target, asked, needed = ledger.target[j], self.problem.target[j], plan.effective_target[j]
+        paid = plan.spend[j] / plan.delivered[j] if plan.delivered[j] > 0 else 0
+        if not self.lifted[j] and not (ledger.affordable[j] < asked and paid > ledger.affordable[j]):
+            return ""
+        sentences = []
+        if asked < target * (1 - TOLERANCE):
+            sentences.append(
+                f"It has paid {cpm(ledger.spend[j] / ledger.priced[j])} CPM so far against a target of "
+                f"{cpm(target)}, so today aimed for {cpm(asked)}."
+            )
+        others = self.rivals.get(j)
+        if self.lifted[j]:
+            if self.problem.method == "scale_targets":
+                cause = "the method scale_targets raises all targets until every contract fits"
+            elif others:
+                cause = f"too few cheap auctions are left beside {some(others)}"
+            else:
+                cause = "its targeting has too few auctions that cheap"
+            rise = f" ({percent(needed / asked - 1)})" if asked > 0 else ""
+            sentences.append(f"Today's target rose from {cpm(asked)} to {cpm(needed)} CPM{rise}: {cause}.")
+        final = target + (needed - ledger.affordable[j]) * ledger.owed[j] / ledger.goal[j]
+        if final > target:
+            fix = ", or loosen the targets of those contracts" if others else ", or widen its targeting"
+            sentences.append(
+                f"At that price the flight ends at {cpm(final)} CPM. Raise target_cpm to that{fix}."
+            )
+        return " ".join(sentences)
+
+    def _on_course(self, j: int) -> str:
+        text = f"On course to finish by {self.pace.contracts[j].end_date}."
+        if self.supply[j] == 0:
+            return f"{text} No traffic is forecast for it today."
+        if self.problem.demand[j] < 0.5 * self.pace.wish[j] and self.day.cushion_kept[j] < 1:
+            return f"{text} It holds back today for contracts that cannot wait."
+        if self.day.cushion_kept[j] == 0:
+            return f"{text} Its segments are too full for a safety margin."
+        return text
+
+
+def _remedy(shared: bool) -> str:
+    own = "Widen its targeting, extend its flight or lower its goal"
+    return f"{own}, or give it priority over the others." if shared else f"{own}."

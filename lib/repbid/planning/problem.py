@@ -1,0 +1,60 @@
+"""The arrays that go to the solver."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from repbid.arrays import Floats, Ints
+from repbid.contracts import Contract
+from repbid.errors import PlanError
+from repbid.solver import Plan, solve
+
+
+@dataclass(frozen=True)
+class DayProblem:
+    """One publisher's day, with the arrays named as ``repbid.solver.solve`` names them."""
+
+    segments: tuple[str, ...]  #: The rows. The last is ``*``, with no supply.
+    contracts: tuple[Contract, ...]  #: The columns: every contract in flight, sorted by id.
+    prices: Floats
+    landscapes: Floats
+    supply: Floats
+    eligible: csr_array
+    demand: Floats
+    target: Floats
+    priority: Floats
+    objective: Literal["l2", "kl"]
+    method: Literal["reachable", "scale_targets"]
+
+    def solve(self) -> Plan:
+        """The day's allocation. Raises ``PlanError`` if the solver does not converge."""
+        arrays = self.prices, self.landscapes, self.supply, self.eligible, self.demand, self.target
+        return converged(solve(*arrays, self.objective, priority=self.priority, method=self.method))
+
+
+def converged(plan: Plan) -> Plan:
+    """The plan, unless it is unfinished."""
+    if not plan.converged:
+        raise PlanError(
+            f"The solver stopped after {plan.iterations} steps without converging (status {plan.status}, "
+            f"optimality {plan.optimality:.2g}). Please report this, with the contracts and settings."
+        )
+    return plan
+
+
+def rivals(plan: Plan, eligible: csr_array, contracts: Ints) -> dict[int, list[int]]:
+    """For each of ``contracts``, the others that take its supply, from the largest taker down."""
+    if len(contracts) == 0:
+        return {}
+    taken = csr_array((plan.pair_impressions, (plan.pair_segment, plan.pair_contract)), eligible.shape)
+    overlap = csr_array(eligible[:, contracts].T.astype(float) @ taken)
+    found = {}
+    for row, j in enumerate(contracts.tolist()):
+        span = slice(*overlap.indptr[row : row + 2])
+        others, amounts = overlap.indices[span], overlap.data[span]
+        found[j] = [
+            k for k in others[np.lexsort((others, -amounts))][: (amounts >= 0.5).sum()].tolist() if k != j
+        ]
+    return found

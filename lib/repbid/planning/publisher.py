@@ -1,0 +1,39 @@
+"""One publisher's day, from its book to its rows."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import pyarrow as pa
+
+from repbid.planning.bids import bid_rows
+from repbid.planning.book import Book
+from repbid.planning.day import plan_day
+from repbid.planning.explain import book_warnings
+from repbid.planning.tables import allocation_rows, landscape_rows, plan_rows
+from repbid.planning.verify import verify
+from repbid.settings import Settings
+
+
+@dataclass(frozen=True)
+class PublisherPlan:
+    """One publisher's rows of the day's four tables, without ``plan_date`` and ``run_id``."""
+
+    landscapes: pa.Table
+    allocations: pa.Table
+    plans: pa.Table
+    bid_tables: pa.Table
+    warnings: list[str]
+    optimality: float
+
+
+def plan_publisher(book: Book, day: date, settings: Settings) -> PublisherPlan:
+    """Plan ``day`` from what ``book`` holds of the days before it.
+
+    Raises ``PlanError`` if the solver does not converge or the stored bids would miss the plan.
+    """
+    solved = plan_day(book, day, settings)
+    landscapes, plans, bid_tables = landscape_rows(solved), plan_rows(solved), bid_rows(solved, settings)
+    verify(bid_tables, landscapes, plans)
+    return PublisherPlan(
+        landscapes, allocation_rows(solved), plans, bid_tables, book_warnings(solved), solved.plan.optimality
+    )
