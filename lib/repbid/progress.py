@@ -9,10 +9,10 @@ log = logging.getLogger("repbid")
 
 
 class Stopwatch:
-    """Announces the steps of a job and keeps the seconds that each took."""
+    """Announces the steps of a job and notes the time that each took in ``seconds``."""
 
-    def __init__(self) -> None:
-        self.seconds: dict[str, float] = {}
+    def __init__(self, seconds: dict[str, float]) -> None:
+        self.seconds = seconds
 
     @contextmanager
     def step(self, name: str, message: str) -> Iterator[None]:

@@ -18,17 +18,19 @@ def bidding_publishers(warehouse: Warehouse, day: date) -> set[str]:
         return set()
     in_flight = (F.col("end_date") >= day) & (F.col("contract_id") != "")
     plans = warehouse.frame(BID_TABLES).where((F.col("plan_date") <= day) & (F.col("end_date") >= day))
-    latest = plans.groupBy("publisher").agg(F.max(F.struct("plan_date", in_flight.alias("bids"))).alias("plan"))
+    latest = plans.groupBy("publisher").agg(
+        F.max(F.struct("plan_date", in_flight.alias("bids"))).alias("plan")
+    )
     return {row.publisher for row in latest.where("plan.bids").select("publisher").collect()}
 
 
-def observed_auctions(warehouse: Warehouse, day: date) -> dict[str, float]:
-    """For each publisher with a plan for ``day``, the number of auctions that it was fitted on."""
+def planned_supply(warehouse: Warehouse, day: date) -> dict[str, float]:
+    """For each publisher that already has a plan for ``day``, the auctions that the plan expects."""
     if not warehouse.exists(LANDSCAPES):
         return {}
-    segments = warehouse.frame(LANDSCAPES).where((F.col("plan_date") == day) & (F.col("segment") != "*"))
-    totals = segments.groupBy("publisher").agg(F.sum("observed_auctions").alias("auctions"))
-    return {row.publisher: row.auctions for row in totals.collect()}
+    segments = warehouse.frame(LANDSCAPES).where(F.col("plan_date") == day)
+    totals = segments.groupBy("publisher").agg(F.sum("forecast_supply").alias("auctions"))
+    return {row.publisher: row.auctions or 0.0 for row in totals.collect()}
 
 
 def finished_days(warehouse: Warehouse, start: date, end: date) -> dict[date, tuple[str, str]]:
@@ -37,8 +39,14 @@ def finished_days(warehouse: Warehouse, start: date, end: date) -> dict[date, tu
         return {}
     in_range = F.col("plan_date").between(start, end)
     stamps = (warehouse.frame(table).where(in_range).select("plan_date", "run_id") for table in DAY_TABLES)
-    writers = reduce(lambda left, right: left.union(right), stamps).groupBy("plan_date").agg(F.collect_set("run_id").alias("ids"))
+    writers = (
+        reduce(lambda left, right: left.union(right), stamps)
+        .groupBy("plan_date")
+        .agg(F.collect_set("run_id").alias("ids"))
+    )
     whole = writers.where(F.size("ids") == 1).select("plan_date", F.get("ids", 0).alias("run_id"))
     complete = warehouse.frame(RUNS).where(in_range & (F.col("outcome") == "published"))
-    rows = whole.join(complete, ["plan_date", "run_id"], "inner").select("plan_date", "run_id", "input_digest")
+    rows = whole.join(complete, ["plan_date", "run_id"], "inner").select(
+        "plan_date", "run_id", "input_digest"
+    )
     return {row.plan_date: (row.run_id, row.input_digest) for row in rows.collect()}

@@ -1,0 +1,1 @@
+"""The jobs: each joins settings, logs, planning and the store."""

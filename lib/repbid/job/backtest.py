@@ -1,0 +1,43 @@
+"""Feeds real logs to the backtest."""
+
+from datetime import date, timedelta
+
+from pyspark.sql import SparkSession
+
+from repbid.backtesting import Backtest, backtest_books
+from repbid.errors import InputError
+from repbid.job import guards
+from repbid.job.inputs import Config, check
+from repbid.progress import log
+from repbid.spark import job_session
+
+
+def backtest(
+    config: Config, start: date | str, end: date | str, *, seed: int = 0, spark: SparkSession | None = None
+) -> Backtest:
+    """Plan and replay each day from ``start`` to ``end`` beside the baselines. Nothing is written."""
+    inputs = check(config, spark=spark)
+    start, end = inputs.span(start, end)
+    publishers = sorted(
+        {c.publisher for c in inputs.contracts if c.start_date <= end and c.end_date >= start}
+    )
+    if not publishers:
+        raise InputError(
+            f"{inputs.settings.contracts.name}: no start_date and end_date overlap {start} to {end}. "
+            "Choose days on which a contract is in flight."
+        )
+    with job_session(spark) as spark:
+        log.info("Reducing the logs to histograms")
+        logs = inputs.logs(spark, start, end, stop=end + timedelta(1), cache=None)
+    for warning in logs.warnings:
+        log.warning(warning)
+    books = list(inputs.books(logs, publishers))
+    if not any((book.cells.day >= start.toordinal()).any() for book in books):
+        raise InputError(
+            f"{inputs.settings.logs.name} has no auctions of the contracts' publishers from {start} to {end}. "
+            "Choose days that the logs cover."
+        )
+    ratios = (ratio for book in books for ratio in guards.price_ratios(book, start, end))
+    guards.require_same_unit(ratios, inputs.settings)
+    log.info(f"Replaying {start} to {end}")
+    return backtest_books(books, start, end, inputs.settings, seed=seed)

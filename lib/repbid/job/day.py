@@ -1,0 +1,113 @@
+"""Turns one day's histograms into the rows of its tables, for every publisher that is fit to plan."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date
+
+import pyarrow as pa
+
+from repbid.errors import InputError, PlanError
+from repbid.job import guards
+from repbid.job.inputs import Inputs
+from repbid.job.parallel import plan_books
+from repbid.logs import Logs
+from repbid.planning import Book, PublisherPlan, history_start, idle_rows
+from repbid.store import history
+from repbid.store.delta import Warehouse
+from repbid.store.publish import DAY_TABLES
+from repbid.store.schemas.bids import BID_TABLES
+from repbid.supply import collapse
+
+
+@dataclass(frozen=True)
+class PlannedDay:
+    """A day that is ready to publish."""
+
+    rows: dict[str, pa.Table]  #: By table name, sorted by publisher.
+    publishers: int
+    failures: dict[str, str]
+    warnings: list[str]
+    optimality: float
+
+
+def day_books(inputs: Inputs, logs: Logs, day: date) -> Iterator[Book]:
+    """The books that a read of the logs for this day alone would give."""
+    first = history_start(inputs.settings, inputs.contracts, day)
+    for book in inputs.books(logs, sorted({*logs.publishers, *inputs.contracts_of})):
+        cells = book.cells.between(first, day)
+        if cells.segments or book.contracts:
+            yield replace(book, cells=cells)
+
+
+def plan_day(warehouse: Warehouse, inputs: Inputs, logs: Logs, day: date) -> PlannedDay:
+    """Plan each publisher. Raises an error if none that has a contract in flight can be planned."""
+    settings = inputs.settings
+    bidding = history.bidding_publishers(warehouse, day)
+    earlier_supply = history.planned_supply(warehouse, day)
+    in_flight = {c.publisher for c in inputs.contracts if c.start_date <= day <= c.end_date}
+    protected = in_flight & bidding  # These have a good plan to fall back on.
+    refused, warnings, count = _screen(inputs, logs, day, in_flight, protected)
+
+    plans: dict[str, PublisherPlan] = {}
+    failed: dict[str, str] = {}
+    books = (book for book in day_books(inputs, logs, day) if book.publisher not in refused)
+    for name, plan, failure in plan_books(warehouse.spark, books, count - len(refused), day, settings):
+        if plan is None:
+            failed[name] = failure or ""
+        elif name in protected and (drop := guards.shrunken(plan, earlier_supply.get(name, 0.0), settings)):
+            refused[name] = drop
+        else:
+            plans[name] = plan
+    failures = dict(sorted((refused | failed).items()))
+    if failures and not (in_flight or plans.keys()) - failures.keys():
+        problems = [f"Publisher {name}: {why}" for name, why in failures.items()]
+        raise PlanError("\n".join(problems)) if failed else InputError(problems)
+
+    ordered = [plans[name] for name in sorted(plans)]
+    parts = {table.name: [getattr(plan, table.name) for plan in ordered] for table in DAY_TABLES}
+    # With no row at all, serving would go on bidding from an older plan for contracts that were withdrawn.
+    served = {name for name, plan in plans.items() if plan.bid_tables.num_rows} | failures.keys()
+    idle = sorted((bidding | inputs.contracts_of.keys()) - served)
+    parts[BID_TABLES.name] += [idle_rows(name, day, settings) for name in idle]
+    return PlannedDay(
+        {
+            table.name: pa.concat_tables([table.body.empty_table(), *parts[table.name]])
+            for table in DAY_TABLES
+        },
+        len(plans),
+        failures,
+        warnings + [f"Publisher {name}: {text}" for name in sorted(plans) for text in plans[name].warnings],
+        max((plan.optimality for plan in ordered), default=0.0),
+    )
+
+
+def _screen(
+    inputs: Inputs, logs: Logs, day: date, in_flight: set[str], protected: set[str]
+) -> tuple[dict[str, str], list[str], int]:
+    """The publishers whose logs look too wrong to plan from, warnings on others, and the number of books."""
+    settings = inputs.settings
+    refused: dict[str, str] = {}
+    warnings: list[str] = []
+    all_ratios: list[float] = []
+    count, traffic = 0, False
+    for book in day_books(inputs, logs, day):
+        count, traffic = count + 1, traffic or bool(book.cells.segments)
+        if book.publisher not in in_flight:
+            continue
+        ratios = guards.price_ratios(book, day, day)
+        all_ratios += ratios
+        if problem := guards.wrong_unit(ratios, settings):
+            refused[book.publisher] = problem
+        elif (problem := collapse(book.cells, day, settings.supply)) and book.publisher in protected:
+            refused[book.publisher] = problem
+        elif problem:
+            warnings.append(
+                f"Publisher {book.publisher} has no earlier plan, so it is planned anyway: {problem}"
+            )
+    if not traffic:
+        raise InputError(
+            f"{settings.logs.name} has no auctions from {history_start(settings, inputs.contracts, day)} up to "
+            f"{day}, so there is nothing to plan from. Check the date, logs.path and the time column."
+        )
+    guards.require_same_unit(all_ratios, settings)
+    return refused, warnings, count

@@ -1,0 +1,54 @@
+"""Reasons not to publish a plan that is correct for its inputs, because the inputs look wrong."""
+
+from collections.abc import Iterable
+from datetime import date
+
+import numpy as np
+import pyarrow.compute as pc
+
+from repbid.errors import InputError
+from repbid.planning import Book, PublisherPlan
+from repbid.settings import Settings
+
+
+def price_ratios(book: Book, start: date, end: date) -> list[float]:
+    """For each contract with a target that runs between two days, the publisher's typical bid over that target."""
+    cells = book.cells
+    bids = cells.exact & (cells.low > 0) & (cells.auctions > 0)
+    if not bids.any():
+        return []
+    typical = float(np.exp(np.average(np.log(cells.low[bids]), weights=cells.auctions[bids])))
+    running = (c for c in book.contracts if c.start_date <= end and c.end_date >= start)
+    return [typical / contract.target_cpm for contract in running if contract.target_cpm]
+
+
+def wrong_unit(ratios: list[float], settings: Settings) -> str | None:
+    """Why prices and targets seem to be in different units, if they do."""
+    limit = settings.limits.max_price_ratio
+    ratio = float(np.exp(np.median(np.log(ratios)))) if ratios else 1.0
+    if 1 / limit <= ratio <= limit:
+        return None
+    gap = f"{ratio:,.0f} times higher" if ratio > 1 else f"{1 / ratio:,.0f} times lower"
+    return (
+        f"{settings.logs.name}: a typical bid is {gap} than target_cpm in {settings.contracts.name}, so one of "
+        "them looks like the wrong unit. Correct logs.price_unit (cpm, cpm_micros or per_impression) or give "
+        "the targets as CPM. If both are right, raise limits.max_price_ratio."
+    )
+
+
+def require_same_unit(ratios: Iterable[float], settings: Settings) -> None:
+    """Stop the run if most contracts, over all publishers, disagree with the logs on the unit."""
+    if problem := wrong_unit(list(ratios), settings):
+        raise InputError(problem)
+
+
+def shrunken(plan: PublisherPlan, earlier_supply: float, settings: Settings) -> str | None:
+    """Why a rerun seems to have lost most of the logs that the day's standing plan was made from."""
+    supply = pc.sum(plan.landscapes["forecast_supply"]).as_py() or 0.0
+    if supply >= settings.supply.collapse_share * earlier_supply:
+        return None
+    return (
+        f"This run expects {supply:,.0f} auctions, and the plan that it would replace expects "
+        f"{earlier_supply:,.0f}. Check that the logs are all there. If the drop is real, lower "
+        "supply.collapse_share."
+    )

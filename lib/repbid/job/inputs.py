@@ -1,0 +1,149 @@
+"""Everything that a job reads and checks before it touches the logs."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from functools import cached_property
+from os import PathLike
+from typing import Protocol, TypeVar
+from zoneinfo import ZoneInfo
+
+from pyspark.sql import SparkSession
+
+from repbid.cells import Cells
+from repbid.contracts import Contract, Delivery, SupplyOverride, read_contracts, read_delivery, read_forecast
+from repbid.errors import InputError
+from repbid.logs import Logs, read_logs
+from repbid.planning import Book, history_start
+from repbid.settings import Settings, load_settings
+from repbid.settings.file import contracts_section
+from repbid.spark.fetch import SparkFetch
+from repbid.store.delta import Warehouse
+
+#: A settings file's path, or settings that are already loaded.
+Config = str | PathLike[str] | Settings
+
+
+class _OfPublisher(Protocol):
+    @property
+    def publisher(self) -> str: ...
+
+
+_Row = TypeVar("_Row", bound=_OfPublisher)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Valid settings, and the small tables that they name."""
+
+    settings: Settings
+    contracts: tuple[Contract, ...]
+    delivery: tuple[Delivery, ...] | None
+    forecast: tuple[SupplyOverride, ...] | None
+
+    @cached_property
+    def contracts_of(self) -> Mapping[str, tuple[Contract, ...]]:
+        """The contracts of each publisher that has any."""
+        return _by_publisher(self.contracts)
+
+    def logs(
+        self, spark: SparkSession, start: date, end: date, *, stop: date, cache: Warehouse | None
+    ) -> Logs:
+        """One read of the logs before ``stop`` that serves to plan every day from ``start`` to ``end``."""
+        first = min(history_start(self.settings, self.contracts, day) for day in days(start, end))
+        priced_from = start - timedelta(self.settings.landscape.lookback_days)
+        return read_logs(spark, self.settings, first, stop, priced_from=priced_from, cache=cache)
+
+    def books(self, logs: Logs, publishers: Iterable[str]) -> Iterator[Book]:
+        """All that the planner needs of each publisher, built one at a time."""
+        delivery, forecast = _by_publisher(self.delivery or ()), _by_publisher(self.forecast or ())
+        for name in publishers:
+            yield Book(
+                name,
+                logs.publishers[name] if name in logs.publishers else Cells.empty(),
+                self.contracts_of.get(name, ()),
+                None if self.delivery is None else delivery.get(name, ()),
+                None if self.forecast is None else forecast.get(name, ()),
+            )
+
+    def day(self, value: date | str, name: str = "date") -> date:
+        """Read a day given as a date, as ``YYYY-MM-DD``, or as ``today`` or ``tomorrow`` in the run's zone."""
+        if isinstance(value, datetime):
+            return value.date()
+        if isinstance(value, date):
+            return value
+        if value in ("today", "tomorrow"):
+            return datetime.now(ZoneInfo(self.settings.timezone)).date() + timedelta(value == "tomorrow")
+        try:
+            return date.fromisoformat(value)
+        except ValueError:
+            raise InputError(f"{name} is {value!r}. Write it as YYYY-MM-DD, today or tomorrow.") from None
+
+    def span(self, start: date | str, end: date | str) -> tuple[date, date]:
+        """Read the two ends of a range of days."""
+        first, last = self.day(start, "start"), self.day(end, "end")
+        if last < first:
+            raise InputError(f"end ({last}) is before start ({first}). Swap them.")
+        return first, last
+
+
+def days(start: date, end: date) -> list[date]:
+    """Every day from ``start`` to ``end``, both included."""
+    return [start + timedelta(offset) for offset in range((end - start).days + 1)]
+
+
+def check(config: Config, *, spark: SparkSession | None = None) -> Inputs:
+    """Validate the settings and the contracts. Raises one ``InputError`` with all of their problems.
+
+    Spark starts only if an input is in a catalog or at a Hadoop URI.
+    """
+    fetch = SparkFetch(spark)
+    settings = config if isinstance(config, Settings) else _load(config, fetch)
+    names = settings.logs.segment_by
+    problems: list[str] = []
+
+    def gather(read: Callable[[], list[_Row]]) -> tuple[_Row, ...]:
+        try:
+            return tuple(read())
+        except InputError as error:
+            problems.extend(error.problems)
+            return ()
+
+    contracts = gather(lambda: read_contracts(settings.contracts, names, fetch=fetch))
+    delivery = forecast = None
+    if delivered := settings.delivery:
+        delivery = gather(lambda: read_delivery(delivered, fetch=fetch))
+    if expected := settings.forecast:
+        forecast = gather(lambda: read_forecast(expected, names, fetch=fetch))
+    if len(contracts) > settings.limits.max_contracts:
+        problems.append(
+            f"{settings.contracts.name}: contract_id has {len(contracts):,} values, over limits.max_contracts "
+            f"({settings.limits.max_contracts:,}). Remove contracts that have ended, or raise the limit."
+        )
+    if problems:
+        raise InputError(problems)
+    return Inputs(settings, contracts, delivery, forecast)
+
+
+def _load(path: str | PathLike[str], fetch: SparkFetch) -> Settings:
+    """Load settings. If they are bad but do say where the contracts are, report on those too."""
+    try:
+        return load_settings(path)
+    except InputError as error:
+        problems = error.problems
+    with suppress(ValueError):
+        section, names = contracts_section(path)
+        try:
+            read_contracts(section, names, fetch=fetch)
+        except InputError as error:
+            problems += error.problems
+    raise InputError(problems)
+
+
+def _by_publisher(rows: Iterable[_Row]) -> dict[str, tuple[_Row, ...]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row.publisher].append(row)
+    return {publisher: tuple(group) for publisher, group in groups.items()}

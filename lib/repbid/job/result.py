@@ -1,0 +1,63 @@
+"""What a run gives back, and its row in ``runs``."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from repbid import __version__
+from repbid.settings import Settings
+from repbid.store.publish import Attempt
+from repbid.store.schemas.planned import PLANS
+from repbid.store.schemas.runs import RUNS
+
+#: The statuses of contracts that need nobody's attention.
+HEALTHY = ("ok", "finished")
+
+
+@dataclass
+class RunResult:
+    """The outcome of one attempt at one day. Its fields are the columns of ``runs``, and ``plans``."""
+
+    plan_date: date
+    run_id: str
+    outcome: str = "failed"  #: published, partial, refused, failed, or skipped (by a backfill).
+    error: str | None = None
+    input_digest: str | None = None
+    log_rows: int = 0
+    files_read: int = 0
+    files_reused: int = 0
+    rejects: dict[str, int] = field(default_factory=dict)
+    reject_samples: list[str] = field(default_factory=list)
+    publishers: int = 0
+    failures: dict[str, str] = field(default_factory=dict)
+    table_rows: dict[str, int] = field(default_factory=dict)
+    optimality: float | None = None
+    warnings: list[str] = field(default_factory=list)
+    seconds: dict[str, float] = field(default_factory=dict)
+    plans: pd.DataFrame = field(default_factory=lambda: PLANS.body.empty_table().to_pandas(), repr=False)
+
+    @property
+    def at_risk(self) -> pd.DataFrame:
+        """The rows of ``plans`` where something gave way, or is forecast to."""
+        return self.plans[~self.plans["status"].isin(HEALTHY)]
+
+    def facts(self) -> dict[str, Any]:
+        """Every field but ``plans``, which is counted instead."""
+        counts = {"contracts": len(self.plans), "contracts_at_risk": len(self.at_risk)}
+        return {name: value for name, value in vars(self).items() if name != "plans"} | counts
+
+
+def runs_row(result: RunResult, attempt: Attempt, command: str, settings: Settings) -> pa.Table:
+    """The attempt's row, without any password that a URI in the settings holds."""
+    row = result.facts() | {
+        "command": command,
+        "started_at": attempt.started,
+        "finished_at": datetime.now(UTC),
+        "version": __version__,
+        "settings": re.sub(r'(://[^/:@"]*):[^@"]*@', r"\1:***@", settings.model_dump_json()),
+    }
+    return attempt.stamp(pa.Table.from_pylist([row], schema=RUNS.body))
