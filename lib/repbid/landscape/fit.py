@@ -6,43 +6,80 @@ import numpy as np
 
 from repbid.arrays import Floats
 from repbid.cells import Cells
-from repbid.landscape.result import Landscapes
+from repbid.landscape.borrowing import attribute_codes, borrow
+from repbid.landscape.censoring import blind_weight, complete, estimate, normalized
+from repbid.landscape.counts import Counts, row_blocks
+from repbid.landscape.grid import Grid, heavy_values, make_grid
+from repbid.landscape.lognormal import assumed_curve
+from repbid.landscape.result import Evidence, Landscapes, describe
+from repbid.landscape.sample import Sample, take_sample
+from repbid.landscape.tuning import choose, recency
 from repbid.settings.models import LandscapeSettings
+
+#: The bins of the grid on which held-out days are scored.
+COARSE_POINTS = 24
+#: In logged rows; see ``estimate``.
+STEADYING = 20
 
 
 def fit_landscapes(cells: Cells, day: date, settings: LandscapeSettings) -> Landscapes:
-    """Estimate a landscape for each of ``cells.segments`` from the lookback before ``day``."""
-    age = day.toordinal() - cells.day
-    keep = (age >= 1) & (age <= settings.lookback_days) & np.isfinite(cells.high)
-    price, weight = ((cells.low + cells.high) / 2)[keep], cells.auctions[keep]
-    values, index = np.unique(price, return_inverse=True)
-    if len(values) > 256:
-        index = np.where(price > 0, 1 + index * 255 // len(values), 0)
-        index = np.unique(index, return_inverse=True)[1]
-        values = np.bincount(index, weight * price) / np.bincount(index, weight)
-    prices = values if len(values) else np.zeros(1)
-    counts = np.zeros((len(cells.segments), len(prices)))
-    np.add.at(counts, (cells.segment[keep], index), weight)
-    pooled = counts.sum(0) / counts.sum() if counts.sum() else np.ones(1)
+    """Estimate a landscape for each of ``cells.segments``, from the lookback before ``day``.
 
-    def describe(counts: Floats, overall: Landscapes | None) -> Landscapes:
-        size = counts.sum(1)
-        rows = (counts + 2 * pooled) / (size + 2)[:, None]
-        none, no_bid = np.zeros(len(size)), rows @ (prices == 0)
-        return Landscapes(
-            prices,
-            rows,
-            pooled,
-            size,
-            rows @ prices,
-            no_bid,
-            none,
-            none,
-            none,
-            2 / (size + 2),
-            none,
-            none > 0,
-            overall,
-        )
+    The result depends on the arguments alone. With no prices at all, every segment is given the
+    price 0 and flagged as assumed.
+    """
+    sample = take_sample(cells, day, settings.lookback_days)
+    codes, steadying = attribute_codes(cells.segments), STEADYING * sample.unit
 
-    return describe(counts, describe(counts.sum(0)[None], None))
+    coarse = make_grid(sample.values, _seen_mass(sample, sample.auctions), COARSE_POINTS)
+    counts = Counts.of(sample, coarse, sample.auctions)
+    rough = _pooled(counts, coarse.prices, steadying)
+    choice = choose(sample, counts, coarse.prices, rough, codes, settings)
+
+    weight = sample.auctions * recency(np.arange(settings.lookback_days), choice.half_life)[sample.age]
+    grid = _fine_grid(sample, weight, coarse, rough[0], settings.price_points)
+    counts = Counts.of(sample, grid, weight)
+    start = _pooled(counts, grid.prices, steadying)
+    band = coarse.bin[np.searchsorted(sample.values, grid.prices)]
+    probability = borrow(counts, codes, choice.steps, start, band, steadying)
+
+    # Each segment has its own bids, so an estimate from all bounds together is biased: it is only a prior.
+    size, blind, completed = np.zeros(counts.rows), np.zeros(counts.rows), np.zeros((1, counts.bins))
+    for block in row_blocks(counts.rows, counts.bins):
+        tally = counts.tally(block)
+        size[block], blind[block] = tally.size[:, 0], blind_weight(tally, probability[block], sample.unit)
+        completed += complete(tally, probability[block]).sum(0)
+    pooled = normalized(completed) if completed.any() else start
+
+    strength = choice.steps[-1].strength if choice.steps else 0.0
+    priced = np.bincount(sample.segment, sample.auctions, counts.rows)
+    bounded = np.bincount(sample.segment[sample.known :], sample.auctions[sample.known :], counts.rows)
+    evidence = Evidence(
+        observed=priced + sample.unpriced,
+        censored=bounded + sample.unpriced,
+        blind=priced * blind / np.where(size > 0, size, 1) + sample.unpriced,
+        borrowed_share=np.divide(strength, size + strength, out=np.ones(counts.rows), where=size > 0),
+    )
+    overall = describe(grid.prices, pooled, pooled[0], evidence.overall(), choice.half_life, None)
+    landscapes = describe(grid.prices, probability, pooled[0], evidence, choice.half_life, overall)
+    return landscapes.as_lognormal() if settings.model == "lognormal" else landscapes
+
+
+def _seen_mass(sample: Sample, weight: Floats) -> Floats:
+    """The weight at each value, with a trace at the stand-ins."""
+    mass = np.bincount(sample.first[: sample.known], weight[: sample.known], len(sample.values))
+    return np.where(mass > 0, mass, 1e-6 * sample.unit)
+
+
+def _pooled(counts: Counts, prices: Floats, steadying: float) -> Floats:
+    tally = counts.pooled()
+    return estimate(tally, assumed_curve(prices, tally), 0.0, steadying)
+
+
+def _fine_grid(sample: Sample, weight: Floats, coarse: Grid, rough: Floats, points: int) -> Grid:
+    mass = _seen_mass(sample, weight)
+    if sample.censored:
+        # A floor price under most of the bids is seldom seen, and is heavy all the same.
+        mass = mass * np.maximum(rough * weight.sum() / np.bincount(coarse.bin, mass), 1)[coarse.bin]
+    heavy = heavy_values(sample, weight, mass, most=points * 3 // 4) if len(mass) > points else None
+    return make_grid(sample.values, mass, points, heavy)

@@ -1,4 +1,4 @@
-"""Forecasts one publisher's traffic."""
+"""Forecasts one publisher's traffic: its total, and each segment's share of the total."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -6,45 +6,103 @@ from datetime import date
 import numpy as np
 from scipy.special import ndtri
 
-from repbid.arrays import Floats
+from repbid.arrays import Bools, Floats, Ints
 from repbid.cells import Cells
 from repbid.settings.models import SupplySettings
+from repbid.supply.gaps import FEWEST_AUCTIONS, Gap, review_days
+from repbid.supply.history import take_history
+from repbid.supply.weekly import Belief, weekly_rates
 
-
-@dataclass(frozen=True)
-class Gap:
-    """A day of logs that is missing or partial."""
-
-    day: date
-    kind: str
-    message: str
+TOTAL = Belief(noise=0.1, shape=0.15, shape_days=1)
+SHARE = Belief(noise=0.1, shape=0.05, shape_days=0)
+#: Segments are forecast this many at a time, to bound the memory.
+BLOCK = 8192
+#: A single day counts for at most this many times its neighbours.
+SPIKE = 1.5
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """Expected auctions from the planned day on."""
+    """Expected auctions, from the planned day on."""
 
-    mean: Floats
-    unseen: Floats
-    error: Floats
-    total_error: float
+    mean: Floats  #: (n, days)
+    unseen: Floats  #: (days,) from segments that the history does not hold.
+    error: Floats  #: (n,) the relative standard error of a day's forecast.
+    total_error: float  #: The same for the publisher's total.
     gaps: tuple[Gap, ...]
 
     def lower_factor(self, confidence: float) -> Floats:
-        """(n,) factors that turn ``mean`` into a lower bound."""
-        return np.exp(-ndtri(confidence) * self.error)
+        """(n,) factors that turn ``mean`` into a supply that is reached with about this probability.
+
+        The bound is for sums over many segments, as contracts see them: the error that segments have
+        in common counts in full, and a segment's own error by its share of the traffic.
+        """
+        if not 0 < confidence < 1:
+            raise ValueError(f"confidence is {confidence}; it must be between 0 and 1")
+        size = self.mean[:, :7].sum(1)
+        own = np.maximum(self.error**2 - self.total_error**2, 0) * size / (size.sum() or 1)
+        return np.exp(-ndtri(confidence) * np.sqrt(self.total_error**2 + own))
 
 
 def forecast_supply(cells: Cells, day: date, days: int, settings: SupplySettings) -> Forecast:
-    """Forecast ``days`` days, from ``day`` on."""
-    age = day.toordinal() - cells.day
-    keep = (age >= 1) & (age <= min(7, settings.history_days))
-    total = np.bincount(cells.segment[keep], cells.auctions[keep], len(cells.segments))
-    level = total / max(1, len(np.unique(age[keep])))
-    return Forecast(np.repeat(level[:, None], days, 1), np.zeros(days), np.full(len(level), 0.1), 0.1, ())
+    """Forecast each of ``cells.segments`` for ``days`` days from ``day`` on, from the history before it."""
+    history, segments = take_history(cells, day, settings.history_days), len(cells.segments)
+    if not len(history.days):
+        return Forecast(np.zeros((segments, days)), np.zeros(days), np.ones(segments), 1.0, ())
+    review = review_days(history, settings)
+    logged, totals = history.days[review.sound], (history.totals * review.scale)[review.sound]
+    exposure = np.ones((1, len(logged)))
+    total, total_error = weekly_rates(logged, _without_spikes(logged, totals)[None], exposure, TOTAL)
+
+    busy = review.sound & (history.totals > 0)
+    auctions, share, share_error = history.auctions[:, busy], np.empty((segments, 7)), np.empty(segments)
+    for start in range(0, segments, BLOCK):
+        block = slice(start, start + BLOCK)
+        exposure = history.totals[busy] * _launched(auctions[block])
+        share[block], share_error[block] = weekly_rates(history.days[busy], auctions[block], exposure, SHARE)
+    # A segment that turned up only on skipped days has nothing else to go by.
+    share += (history.auctions.sum(1) * ~auctions.any(1) / history.totals.sum())[:, None]
+    week = share / share.sum(0) * total
+    passing = _passing(auctions, week.sum(1))[:, None]
+
+    weekday = np.arange(day.toordinal(), day.toordinal() + days) % 7
+    return Forecast(
+        mean=(week * (1 - passing))[:, weekday],
+        unseen=(week * passing).sum(0)[weekday],
+        error=np.hypot(total_error, share_error),
+        total_error=float(total_error[0]),
+        gaps=review.gaps,
+    )
 
 
-def collapse(cells: Cells, day: date, settings: SupplySettings) -> str | None:
-    """Why the latest logs should not replace a good plan, or None."""
-    age = day.toordinal() - cells.day
-    return None if ((age >= 1) & (age <= settings.history_days)).any() else "the logs are empty"
+def _without_spikes(days: Ints, totals: Floats) -> Floats:
+    """Trim each day that stands far above both its neighbours and the same day of other weeks."""
+    if len(days) < 3:
+        return totals
+    peers = np.maximum(np.append(totals[1:], 0), np.append(0, totals[:-1]))
+    for index in np.flatnonzero(totals > SPIKE * peers):
+        alike = (days % 7 == days[index] % 7) & (days != days[index])
+        if alike.any():
+            peers[index] = max(peers[index], np.median(totals[alike]))
+    return np.minimum(totals, SPIKE * peers + 4 * np.sqrt(peers) + FEWEST_AUCTIONS)
+
+
+def _launched(auctions: Floats) -> Bools:
+    """(n, D): False before a launch, that is the first day of a segment that has been busy ever since."""
+    started = np.cumsum(auctions, 1) > 0
+    age = started.sum(1)
+    is_launch = (age >= 2) & ((auctions >= FEWEST_AUCTIONS).sum(1) >= age - 1) & (auctions[:, -1] > 0)
+    return started | ~is_launch[:, None]
+
+
+def _passing(auctions: Floats, size: Floats) -> Floats:
+    """(n,): the share of each segment's forecast that will go to new segments instead.
+
+    New segments are expected to bring as much as those seen only once have brought (Good, 1953).
+    That is taken from the segments that are seldom seen.
+    """
+    days = auctions.shape[1]
+    sightings = (auctions > 0).sum(1) if days > 1 else np.ceil(auctions[:, 0])
+    rarity = (sightings != days if days > 1 else 1) / np.maximum(sightings, 1) ** 2
+    new = auctions[sightings == 1].sum() / auctions.sum() * size.sum()
+    return rarity * min(new / ((rarity * size).sum() or 1), 0.9)

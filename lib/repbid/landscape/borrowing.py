@@ -1,0 +1,88 @@
+"""Sparse segments borrow from the segments that share their values.
+
+The publisher's traffic is split by one attribute after another, until each group is one segment. A group's
+landscape is its own auctions plus a few drawn from a prior: the landscape of the group that it was split
+from, leaning the way that the new value leans across the whole publisher.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+
+import numpy as np
+
+from repbid.arrays import Floats, Ints
+from repbid.landscape.censoring import estimate, normalized
+from repbid.landscape.counts import Counts, row_blocks
+
+
+@dataclass(frozen=True)
+class Step:
+    """One split, and how much its groups borrow."""
+
+    attribute: int
+    strength: float  #: Auctions that each group draws from its prior.
+    lean: float = 0.0  #: From 0 to 1: how far the prior follows the value's own prices.
+    value_strength: float = 0.0  #: Auctions that each value draws from the pooled prices.
+
+
+@dataclass(frozen=True)
+class Split:
+    """The groups after a split."""
+
+    group: Ints  #: For each segment.
+    parent: Ints  #: For each group, the group that it came from.
+    value: Ints  #: For each group, its value of the attribute.
+
+
+def attribute_codes(segments: Sequence[str]) -> list[Ints]:
+    """For each attribute that varies, a number for each segment's value."""
+    codes = []
+    for column in zip_longest(*(key.split(";") for key in segments)):
+        numbers: dict[str, int] = {}
+        code = np.array([numbers.setdefault(value, len(numbers)) for value in column], np.intp)
+        if len(numbers) > 1:
+            codes.append(code)
+    return codes
+
+
+def splits(codes: Sequence[Ints]) -> Iterator[Split]:
+    """Split by each attribute in turn."""
+    group: Ints | int = 0
+    for code in codes:
+        values = int(code.max()) + 1
+        keys, group = np.unique(group * values + code, return_inverse=True)
+        yield Split(group, keys // values, keys % values)
+
+
+def leaning(by_value: Floats, pooled: Floats) -> Floats:
+    """How many times likelier each band of prices is for a value than for the publisher."""
+    return (by_value + 1e-9) / (pooled + 1e-9)
+
+
+def borrow(
+    counts: Counts, codes: Sequence[Ints], steps: Sequence[Step], pooled: Floats, band: Ints, steadying: float
+) -> Floats:
+    """(n, K): each segment's landscape. ``band`` numbers the coarse bands in which a prior leans."""
+    _, band_starts, band = np.unique(band, return_index=True, return_inverse=True)
+    landscapes, group = pooled, np.zeros(counts.rows, np.intp)
+    for step, split in zip(steps, splits([codes[step.attribute] for step in steps]), strict=True):
+        tilt = None
+        if step.lean:
+            values = counts.grouped(codes[step.attribute])
+            by_value = [
+                np.add.reduceat(
+                    estimate(values.tally(block), pooled, step.value_strength, steadying), band_starts, 1
+                )
+                for block in row_blocks(values.rows, values.bins)
+            ]
+            tilt = leaning(np.vstack(by_value), np.add.reduceat(pooled, band_starts, 1)) ** step.lean
+        groups, parents, group = counts.grouped(split.group), landscapes, split.group
+        landscapes = np.empty((groups.rows, groups.bins))
+        for block in row_blocks(groups.rows, groups.bins):
+            prior = parents[split.parent[block]]
+            if tilt is not None:
+                prior = normalized(prior * tilt[split.value[block]][:, band])
+            landscapes[block] = estimate(groups.tally(block), prior, step.strength, steadying)
+        del parents
+    return landscapes[group]
