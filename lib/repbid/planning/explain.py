@@ -48,8 +48,8 @@ def book_warnings(day: Day) -> list[str]:
     blind = plan.pair_impressions[assumed[plan.pair_segment]].sum()
     if blind > MUCH_ASSUMED * plan.pair_impressions.sum():
         warnings.append(
-            f"{percent(blind / plan.pair_impressions.sum())} of the planned impressions are in segments whose "
-            "prices are partly assumed (see landscapes.assumed). Log the outside price of won auctions too."
+            f"{percent(blind / plan.pair_impressions.sum())} of the planned impressions are in segments "
+            "whose prices are partly assumed (see landscapes.assumed). Log the outside price of wins too."
         )
     return warnings
 
@@ -100,7 +100,8 @@ class _Explainer:
         demand, shortfall = self.problem.demand[j], self.plan.shortfall[j]
         text = (
             f"Short by {count(np.ceil(shortfall - 1e-6))} of today's {count(np.ceil(demand - 1e-6))} "
-            f"impressions ({percent(shortfall / demand)}). Its targeting has {count(self.supply[j])} auctions today"
+            f"impressions ({percent(shortfall / demand)}). "
+            f"Its targeting has {count(self.supply[j])} auctions today"
         )
         others = self.rivals[j]
         if others:

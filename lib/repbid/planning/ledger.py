@@ -12,6 +12,7 @@ from repbid.cells import NO_CONTRACT
 from repbid.contracts import Contract
 from repbid.planning.book import Book
 from repbid.planning.market import WEEK, Market
+from repbid.planning.problem import targets
 from repbid.planning.words import count, some
 from repbid.settings import Settings
 from repbid.targeting import nearest_texts
@@ -33,6 +34,8 @@ class Ledger:
     delivered: Floats
     priced: Floats  #: The part of ``delivered`` whose price is known.
     spend: Floats  #: The sum of those prices, in CPM.
+    last_day: Floats  #: Delivery on the day before; NaN if unknown.
+    last_day_cpm: Floats
     warnings: tuple[str, ...]
 
     @property
@@ -72,10 +75,11 @@ def read_ledger(
 ) -> Ledger:
     """Add up the flights so far. ``week`` is each contract's (m, 7) eligible supply from ``day`` on."""
     goal = np.array([contract.impressions for contract in contracts], float)
-    target = np.array([np.inf if c.target_cpm is None else c.target_cpm for c in contracts], float)
+    target = targets(contracts)
     start = np.array([contract.start_date.toordinal() for contract in contracts], np.int64)
     stop = np.array([contract.end_date.toordinal() + 1 for contract in contracts], np.int64)
     today, nothing = day.toordinal(), np.zeros(len(contracts))
+    unknown = np.full(len(contracts), np.nan)
 
     if book.delivery is None and not settings.logs.records_wins:
         delivered = np.floor(goal * _even_share(week, start - today, stop - today) + 1e-6)
@@ -84,7 +88,7 @@ def read_ledger(
             "Set logs.columns.contract or add a [delivery] table."
         )
         warnings = (warning,) if (stop - start > 1).any() else ()
-        return Ledger("assumed", goal, target, delivered, nothing, nothing, warnings)
+        return Ledger("assumed", goal, target, delivered, nothing, nothing, unknown, unknown, warnings)
 
     source: Source = "logs" if book.delivery is None else "table"
     first = date.fromordinal(start.min(initial=today))
@@ -136,7 +140,13 @@ def read_ledger(
             f"{some(contracts[j].contract_id for j in np.flatnonzero(early))}. They do not count."
         )
     priced, spend = total(wins.impressions, known), total(wins.spend, known)
-    return Ledger(source, goal, target, delivered, priced, spend, tuple(notes))
+    eve = wins.day == today - 1
+    last_day = np.where(
+        (start < today) & (today - 1 in wins.reported), total(wins.impressions, counted & eve), np.nan
+    )
+    paid = total(wins.impressions, known & eve)
+    last_cpm = total(wins.spend, known & eve) / np.where(paid > 0, paid, np.nan)
+    return Ledger(source, goal, target, delivered, priced, spend, last_day, last_cpm, tuple(notes))
 
 
 def _from_table(book: Book, day: date) -> _Wins:

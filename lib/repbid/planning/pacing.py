@@ -12,6 +12,7 @@ from repbid.planning.book import Book, in_flight
 from repbid.planning.flights import Flights
 from repbid.planning.ledger import Ledger, read_ledger
 from repbid.planning.market import Market
+from repbid.planning.problem import priorities, targets
 from repbid.settings import Settings
 from repbid.targeting import eligibility
 
@@ -53,8 +54,8 @@ def pace_flights(book: Book, day: date, settings: Settings, market: Market) -> P
     start, stop = first.clip(0), after.clip(max=horizon)
     in_sight = (stop - start) / (after - start)
     owed = np.append(ledger.owed, goal[len(live) :])
-    target = np.append(ledger.day_target, [np.inf if c.target_cpm is None else c.target_cpm for c in later])
-    priority = np.array([np.inf if c.priority is None else c.priority for c in everyone], float)
+    target = np.append(ledger.day_target, targets(later))
+    priority = priorities(everyone)
 
     flights = Flights(market.supply, eligible, start, stop, owed * in_sight, priority)
     fit = flights.fit()

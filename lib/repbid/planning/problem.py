@@ -1,5 +1,6 @@
 """The arrays that go to the solver."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -42,6 +43,16 @@ def converged(plan: Plan) -> Plan:
             f"optimality {plan.optimality:.2g}). Please report this, with the contracts and settings."
         )
     return plan
+
+
+def targets(contracts: Sequence[Contract]) -> Floats:
+    """The contracts' targets, with inf for no limit."""
+    return np.array([np.inf if c.target_cpm is None else c.target_cpm for c in contracts], float)
+
+
+def priorities(contracts: Sequence[Contract]) -> Floats:
+    """The contracts' priorities, with inf for those served last."""
+    return np.array([np.inf if c.priority is None else c.priority for c in contracts], float)
 
 
 def rivals(plan: Plan, eligible: csr_array, contracts: Ints) -> dict[int, list[int]]:

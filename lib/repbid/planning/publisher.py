@@ -9,6 +9,7 @@ from repbid.planning.bids import bid_rows
 from repbid.planning.book import Book
 from repbid.planning.day import plan_day
 from repbid.planning.explain import book_warnings
+from repbid.planning.market import Market
 from repbid.planning.tables import allocation_rows, landscape_rows, plan_rows
 from repbid.planning.verify import verify
 from repbid.settings import Settings
@@ -26,12 +27,14 @@ class PublisherPlan:
     optimality: float
 
 
-def plan_publisher(book: Book, day: date, settings: Settings) -> PublisherPlan:
+def plan_publisher(
+    book: Book, day: date, settings: Settings, *, market: Market | None = None
+) -> PublisherPlan:
     """Plan ``day`` from what ``book`` holds of the days before it.
 
     Raises ``PlanError`` if the solver does not converge or the stored bids would miss the plan.
     """
-    solved = plan_day(book, day, settings)
+    solved = plan_day(book, day, settings, market)
     landscapes, plans, bid_tables = landscape_rows(solved), plan_rows(solved), bid_rows(solved, settings)
     verify(bid_tables, landscapes, plans)
     return PublisherPlan(

@@ -1,0 +1,125 @@
+"""Books of contracts on real prices and real daily volumes, for the delivery benchmark.
+
+Each of ten sites has its real impressions by day and device, June 2019. A device's traffic takes the
+slot widths and prices of one iPinYou exchange, from a different real day each day.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date, timedelta
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from repbid.backtesting import backtest_books
+from repbid.cells import NO_CONTRACT, Cells
+from repbid.contracts import Contract, SupplyOverride
+from repbid.planning import Book
+from repbid.segments import segment_key
+from repbid.settings import Settings
+from repbid.supply import forecast_supply
+from repbid.targeting import Targeting, eligibility
+
+DATA = Path(__file__).parents[2] / "shared" / "data"
+START, END, PRICE_RISE = date(2019, 6, 15), date(2019, 6, 30), date(2019, 6, 23)
+CONTRACTS = 12
+SETTINGS = Settings.model_validate(
+    {
+        "logs": {"path": "unused", "segment_by": ["device", "slot"]},
+        "contracts": {"path": "unused"},
+        "output": {"path": "unused"},
+    }
+)
+DEVICES = ("", "", "device=1", "device=2", "device=3", "device=1|2", "device!=1", "device!=2")
+SLOTS = ("", "", "", "slot=box", "slot=banner", "slot!=box", "slot!=narrow")
+
+
+def feasible_books(seed: int, sites: int = 10) -> Iterator[Book]:
+    """A book for each site. A draw is kept if the best plan in hindsight meets every goal and target."""
+    volumes, _ = _real_data()
+    for site in sorted(volumes.site_id.unique())[:sites]:
+        rng = np.random.default_rng([seed, site])
+        name, cells = f"{site}/{seed}", _traffic(site, rng)
+        while not is_feasible(book := Book(name, cells, _contracts(name, cells, rng))):
+            pass
+        yield book
+
+
+def is_feasible(book: Book) -> bool:
+    """Whether some plan meets every goal and target on the traffic that really came."""
+    best = backtest_books([book], START, END, SETTINGS, methods=["hindsight"], most_draws=1).contracts
+    return bool(((best.delivery > 1 - 1e-5) & (best.mean_cpm < best.target_cpm * (1 + 1e-5))).all())
+
+
+def with_forecast(book: Book, factor: float) -> Book:
+    """The book, planned on ``factor`` times the forecast made on the first day."""
+    days, past = (END - START).days + 1, book.cells.between(date.min, START)
+    mean = forecast_supply(past, START, days, SETTINGS.supply).mean
+    rows = (
+        SupplyOverride(book.publisher, past.segments[i], START + timedelta(offset), factor * auctions)
+        for (i, offset), auctions in np.ndenumerate(mean)
+    )
+    return replace(book, forecast=tuple(rows))
+
+
+def with_price_rise(book: Book, factor: float) -> Book:
+    """The book, with every price multiplied from ``PRICE_RISE`` on."""
+    price = book.cells.low * np.where(book.cells.day >= PRICE_RISE.toordinal(), factor, 1)
+    return replace(book, cells=replace(book.cells, low=price, high=price))
+
+
+@cache
+def _real_data() -> tuple[pd.DataFrame, dict[tuple[int, int], pd.Series]]:
+    auctions = pd.read_csv(DATA / "ipinyou_week.csv")
+    auctions["weekday"] = auctions.timestamp // 10**9 % 7
+    auctions["slot"] = pd.cut(auctions.slotwidth, [0, 249, 400, np.inf], labels=False)
+    mixes = {
+        key: rows.value_counts(["slot", "payprice"], normalize=True).sort_index()
+        for key, rows in auctions.groupby(["adexchange", "weekday"])
+    }
+    return pd.read_csv(DATA / "daily_volumes.csv", parse_dates=["date"]), mixes
+
+
+def _traffic(site: int, rng: np.random.Generator) -> Cells:
+    volumes, mixes = _real_data()
+    exchange, shift = rng.integers(3), rng.integers(7)
+    parts = []
+    for row in volumes[volumes.site_id == site].itertuples():
+        day, device = row.date.toordinal(), row.device_category_id
+        mix = mixes[(exchange + device) % 3 + 1, (day + shift) % 7]
+        part = mix.index.to_frame(index=False).assign(day=day, auctions=rng.multinomial(row.impressions, mix))
+        keys = [segment_key({"device": str(device), "slot": slot}) for slot in ("narrow", "box", "banner")]
+        parts.append(part.assign(segment=np.array(keys)[part.slot]).query("auctions > 0"))
+    rows = pd.concat(parts).sort_values(["day", "segment", "payprice"])
+    segments, segment = np.unique(rows.segment.to_numpy(str), return_inverse=True)
+    price = rows.payprice.to_numpy(float)
+    return Cells(
+        segments=tuple(segments.tolist()),
+        contracts=(),
+        day=rows.day.to_numpy(),
+        segment=segment,
+        contract=np.full(len(rows), NO_CONTRACT),
+        low=price,
+        high=price,
+        auctions=rows.auctions.to_numpy(float),
+        hours=dict.fromkeys(rows.day.tolist(), 2**24 - 1),
+    )
+
+
+def _contracts(publisher: str, cells: Cells, rng: np.random.Generator) -> tuple[Contract, ...]:
+    """Goals of 3% to 18% of the eligible traffic, at 55% to 90% of its mean price."""
+    contracts: list[Contract] = []
+    while len(contracts) < CONTRACTS:
+        targeting = Targeting.parse(f"{rng.choice(DEVICES)};{rng.choice(SLOTS)}", ["device", "slot"])
+        days = int(rng.integers(7, 15))
+        first = START + timedelta(int(rng.integers((END - START).days + 2 - days)))
+        flight = cells.between(first, first + timedelta(days))
+        auctions = flight.auctions * eligibility([targeting], flight.segments).toarray()[flight.segment, 0]
+        if auctions.any():
+            goal = int(np.ceil(auctions.sum() * rng.uniform(0.03, 0.18)))
+            target = round(float(np.average(flight.low, weights=auctions) * rng.uniform(0.55, 0.9)), 2)
+            name, last = f"c{len(contracts):02}", first + timedelta(days - 1)
+            contracts.append(Contract(name, publisher, first, last, goal, target, targeting))
+    return tuple(contracts)

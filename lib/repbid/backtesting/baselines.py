@@ -1,0 +1,117 @@
+"""Simpler ways to fill contracts. Each gets the demands, forecasts and caps that the plan starts from."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from repbid.arrays import Floats, Ints
+from repbid.backtesting.auctions import NOBODY
+from repbid.planning import DayProblem
+
+_MOST_ROUNDS = 50
+
+
+class _Lottery:
+    """Gives each auction to one of the eligible contracts that are still running."""
+
+    def __init__(self, eligible: csr_array, rng: np.random.Generator) -> None:
+        self.offsets, self.candidates, self.rng = eligible.indptr, eligible.indices, rng
+        self.running = np.ones(eligible.shape[1], bool)
+
+    def stop(self, contract: int) -> None:
+        self.running[contract] = False
+
+    def _entrants(self, segment: Ints) -> tuple[Ints, Ints]:
+        """Each (auction, running contract) pair, by auction."""
+        sizes = np.diff(self.offsets)[segment]
+        auction = np.repeat(np.arange(len(segment)), sizes)
+        place = np.arange(len(auction)) + (self.offsets[segment] - (np.cumsum(sizes) - sizes))[auction]
+        contract = self.candidates[place]
+        return auction[self.running[contract]], contract[self.running[contract]]
+
+    def _pick(self, size: int, auction: Ints, contract: Ints, chance: Floats | None = None) -> Ints:
+        """Draw by ``chance``, taken in order until it runs out; by default one entrant, all alike."""
+        if chance is None:
+            chance = 1 / np.bincount(auction)[auction]
+        mass = np.append(0, np.cumsum(chance))
+        before = mass[auction.searchsorted(np.arange(size))]
+        entrant = mass.searchsorted(before + self.rng.random(size), "right") - 1
+        won = np.append(auction, -1)[entrant] == np.arange(size)
+        return np.where(won, np.append(contract, NOBODY)[entrant], NOBODY)
+
+
+class ContractsFirst(_Lottery):
+    """Every auction goes to a random contract of the best priority, whatever the outside bid."""
+
+    def __init__(self, problem: DayProblem, eligible: csr_array, rng: np.random.Generator) -> None:
+        super().__init__(eligible, rng)
+        self.priority = problem.priority
+
+    def winners(self, segment: Ints, price: Floats) -> Ints:
+        auction, contract = self._entrants(segment)
+        best = np.full(len(segment), np.inf)
+        np.minimum.at(best, auction, self.priority[contract])
+        first = self.priority[contract] == best[auction]
+        return self._pick(len(segment), auction[first], contract[first])
+
+
+class FixedBid(_Lottery):
+    """Each contract has one bid, the lowest that fills it. Those above the outside bid take turns.
+
+    If the highest bid won instead, it would take every auction that the lower ones can afford.
+    """
+
+    def __init__(self, problem: DayProblem, eligible: csr_array, rng: np.random.Generator) -> None:
+        super().__init__(eligible, rng)
+        self.bid = cheapest_bids(problem)
+
+    def winners(self, segment: Ints, price: Floats) -> Ints:
+        auction, contract = self._entrants(segment)
+        above = self.bid[contract] > price[auction]
+        return self._pick(len(segment), auction[above], contract[above])
+
+
+class HighWaterMark(_Lottery):
+    """Chen et al., "Ad Serving Using a Compact Allocation Plan" (2012): one serving rate a contract."""
+
+    def __init__(self, problem: DayProblem, eligible: csr_array, rng: np.random.Generator) -> None:
+        super().__init__(eligible, rng)
+        order, self.rate = serving_rates(problem)
+        segment = np.repeat(np.arange(eligible.shape[0]), np.diff(self.offsets))
+        self.candidates = self.candidates[np.lexsort((np.argsort(order)[self.candidates], segment))]
+
+    def winners(self, segment: Ints, price: Floats) -> Ints:
+        auction, contract = self._entrants(segment)
+        return self._pick(len(segment), auction, contract, self.rate[contract])
+
+
+def cheapest_bids(problem: DayProblem) -> Floats:
+    """Raise all bids from zero until each contract, sharing with the others, wins its demand."""
+    eligible, size = problem.eligible.astype(float), len(problem.prices)
+    auctions = problem.landscapes * problem.supply[:, None]
+    dearest = np.full(len(problem.demand), -1)
+    for _ in range(_MOST_ROUNDS):
+        bidding = np.arange(size) <= dearest[:, None]
+        crowd = eligible @ bidding.astype(float)
+        shared, joined = (eligible.T @ (auctions / np.maximum(crowd + extra, 1)) for extra in (0, 1))
+        wins = np.cumsum(np.where(bidding, shared, joined), axis=1)
+        enough = np.minimum((wins < problem.demand[:, None]).sum(axis=1), size - 1)
+        if (enough <= dearest).all():
+            break
+        dearest = np.maximum(dearest, enough)
+    return np.append((problem.prices[:-1] + problem.prices[1:]) / 2, np.inf)[dearest]
+
+
+def serving_rates(problem: DayProblem) -> tuple[Ints, Floats]:
+    """The order of allocation (by priority, then scarcest supply), and the rate that fills each contract."""
+    eligible, supply = problem.eligible.tocsc(), problem.supply
+    order = np.lexsort((eligible.T @ supply, problem.priority))
+    free, rate = np.ones(len(supply)), np.ones(len(order))
+    for contract in order:
+        rows = eligible.indices[eligible.indptr[contract] : eligible.indptr[contract + 1]]
+        rows = rows[np.argsort(free[rows])]
+        # At the rate free[i], the segments before i give all that they have left, and the rest that rate.
+        sizes, left = supply[rows], supply[rows] * free[rows]
+        wins = np.cumsum(left) + (sizes.sum() - np.cumsum(sizes)) * free[rows]
+        rate[contract] = np.interp(problem.demand[contract], [0, *wins], [0, *free[rows]], right=1)
+        free[rows] = (free[rows] - rate[contract]).clip(0)
+    return order, rate
