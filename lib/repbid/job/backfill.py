@@ -1,6 +1,7 @@
 """The daily job over a range of days, from one read of the logs."""
 
 import hashlib
+from collections.abc import Callable
 from datetime import date
 
 import numpy as np
@@ -8,8 +9,9 @@ from pyspark.sql import SparkSession
 
 from repbid import __version__
 from repbid.job.daily import plan_and_publish, read_and_note, recorded
+from repbid.job.dates import days, parse_span
 from repbid.job.day import day_books
-from repbid.job.inputs import Config, Inputs, check, days
+from repbid.job.inputs import Config, Inputs, check
 from repbid.job.result import RunResult
 from repbid.logs import Logs
 from repbid.progress import log
@@ -25,15 +27,17 @@ def backfill(
     end: date | str,
     *,
     force: bool = False,
+    on_day: Callable[[RunResult], object] | None = None,
     spark: SparkSession | None = None,
 ) -> list[RunResult]:
     """Plan and publish each day from ``start`` to ``end``, both included, as daily runs would have.
 
     A day that a backfill has already published from the same inputs is skipped, unless ``force`` is
-    set, so the same call resumes after an interruption. An error stops at its day.
+    set, so the same call resumes after an interruption. An error stops at its day. ``on_day`` is
+    called with the result of each day as it ends.
     """
     inputs = check(config, spark=spark)
-    start, end = inputs.span(start, end)
+    start, end = parse_span(start, end, inputs.settings)
     results, logs = [], None
     with job_session(spark) as spark:
         warehouse = Warehouse(spark, inputs.settings.output)
@@ -51,6 +55,8 @@ def backfill(
                 else:
                     plan_and_publish(warehouse, inputs, logs, attempt, result)
             results.append(result)
+            if on_day is not None:
+                on_day(result)
     return results
 
 

@@ -7,6 +7,7 @@ from pyspark.sql import SparkSession
 from repbid.backtesting import Backtest, backtest_books
 from repbid.errors import InputError
 from repbid.job import guards
+from repbid.job.dates import parse_span
 from repbid.job.inputs import Config, check
 from repbid.progress import log
 from repbid.spark import job_session
@@ -17,7 +18,7 @@ def backtest(
 ) -> Backtest:
     """Plan and replay each day from ``start`` to ``end`` beside the baselines. Nothing is written."""
     inputs = check(config, spark=spark)
-    start, end = inputs.span(start, end)
+    start, end = parse_span(start, end, inputs.settings)
     publishers = sorted(
         {c.publisher for c in inputs.contracts if c.start_date <= end and c.end_date >= start}
     )
@@ -34,8 +35,8 @@ def backtest(
     books = list(inputs.books(logs, publishers))
     if not any((book.cells.day >= start.toordinal()).any() for book in books):
         raise InputError(
-            f"{inputs.settings.logs.name} has no auctions of the contracts' publishers from {start} to {end}. "
-            "Choose days that the logs cover."
+            f"{inputs.settings.logs.name} has no auctions of the contracts' publishers "
+            f"from {start} to {end}. Choose days that the logs cover."
         )
     ratios = (ratio for book in books for ratio in guards.price_ratios(book, start, end))
     guards.require_same_unit(ratios, inputs.settings)

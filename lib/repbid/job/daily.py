@@ -7,6 +7,7 @@ from datetime import date
 from pyspark.sql import SparkSession
 
 from repbid.errors import InputError
+from repbid.job.dates import parse_day
 from repbid.job.day import plan_day
 from repbid.job.inputs import Config, Inputs, check
 from repbid.job.result import RunResult, runs_row
@@ -29,7 +30,7 @@ def run(config: Config, date: date | str, *, spark: SparkSession | None = None) 
     on their own are in the result's ``failures``, and keep whatever plan they had for the day.
     """
     inputs = check(config, spark=spark)
-    attempt = Attempt(inputs.day(date))
+    attempt = Attempt(parse_day(date, inputs.settings))
     with job_session(spark) as spark:
         warehouse = Warehouse(spark, inputs.settings.output)
         with recorded(warehouse, attempt, "run", inputs) as result:

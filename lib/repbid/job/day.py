@@ -96,18 +96,19 @@ def _screen(
             continue
         ratios = guards.price_ratios(book, day, day)
         all_ratios += ratios
-        if problem := guards.wrong_unit(ratios, settings):
-            refused[book.publisher] = problem
-        elif (problem := collapse(book.cells, day, settings.supply)) and book.publisher in protected:
+        wrong_unit = guards.wrong_unit(ratios, settings)
+        problem = wrong_unit or collapse(book.cells, day, settings.supply)
+        if problem and (wrong_unit or book.publisher in protected):
             refused[book.publisher] = problem
         elif problem:
             warnings.append(
                 f"Publisher {book.publisher} has no earlier plan, so it is planned anyway: {problem}"
             )
     if not traffic:
+        first = history_start(settings, inputs.contracts, day)
         raise InputError(
-            f"{settings.logs.name} has no auctions from {history_start(settings, inputs.contracts, day)} up to "
-            f"{day}, so there is nothing to plan from. Check the date, logs.path and the time column."
+            f"{settings.logs.name} has no auctions from {first} up to {day}, so there is nothing to plan "
+            "from. Check the date, logs.path and the time column."
         )
     guards.require_same_unit(all_ratios, settings)
     return refused, warnings, count

@@ -12,7 +12,7 @@ from repbid.settings import Settings
 
 
 def price_ratios(book: Book, start: date, end: date) -> list[float]:
-    """For each contract with a target that runs between two days, the publisher's typical bid over that target."""
+    """The publisher's typical bid over the target of each contract that runs between two days."""
     cells = book.cells
     bids = cells.exact & (cells.low > 0) & (cells.auctions > 0)
     if not bids.any():
@@ -30,9 +30,9 @@ def wrong_unit(ratios: list[float], settings: Settings) -> str | None:
         return None
     gap = f"{ratio:,.0f} times higher" if ratio > 1 else f"{1 / ratio:,.0f} times lower"
     return (
-        f"{settings.logs.name}: a typical bid is {gap} than target_cpm in {settings.contracts.name}, so one of "
-        "them looks like the wrong unit. Correct logs.price_unit (cpm, cpm_micros or per_impression) or give "
-        "the targets as CPM. If both are right, raise limits.max_price_ratio."
+        f"{settings.logs.name}: a typical bid is {gap} than target_cpm in {settings.contracts.name}, "
+        "so one of them looks like the wrong unit. Correct logs.price_unit (cpm, cpm_micros or "
+        "per_impression) or give the targets as CPM. If both are right, raise limits.max_price_ratio."
     )
 
 

@@ -4,17 +4,17 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from functools import cached_property
 from os import PathLike
 from typing import Protocol, TypeVar
-from zoneinfo import ZoneInfo
 
 from pyspark.sql import SparkSession
 
 from repbid.cells import Cells
 from repbid.contracts import Contract, Delivery, SupplyOverride, read_contracts, read_delivery, read_forecast
 from repbid.errors import InputError
+from repbid.job.dates import days
 from repbid.logs import Logs, read_logs
 from repbid.planning import Book, history_start
 from repbid.settings import Settings, load_settings
@@ -68,31 +68,6 @@ class Inputs:
                 None if self.forecast is None else forecast.get(name, ()),
             )
 
-    def day(self, value: date | str, name: str = "date") -> date:
-        """Read a day given as a date, as ``YYYY-MM-DD``, or as ``today`` or ``tomorrow`` in the run's zone."""
-        if isinstance(value, datetime):
-            return value.date()
-        if isinstance(value, date):
-            return value
-        if value in ("today", "tomorrow"):
-            return datetime.now(ZoneInfo(self.settings.timezone)).date() + timedelta(value == "tomorrow")
-        try:
-            return date.fromisoformat(value)
-        except ValueError:
-            raise InputError(f"{name} is {value!r}. Write it as YYYY-MM-DD, today or tomorrow.") from None
-
-    def span(self, start: date | str, end: date | str) -> tuple[date, date]:
-        """Read the two ends of a range of days."""
-        first, last = self.day(start, "start"), self.day(end, "end")
-        if last < first:
-            raise InputError(f"end ({last}) is before start ({first}). Swap them.")
-        return first, last
-
-
-def days(start: date, end: date) -> list[date]:
-    """Every day from ``start`` to ``end``, both included."""
-    return [start + timedelta(offset) for offset in range((end - start).days + 1)]
-
 
 def check(config: Config, *, spark: SparkSession | None = None) -> Inputs:
     """Validate the settings and the contracts. Raises one ``InputError`` with all of their problems.
@@ -119,8 +94,9 @@ def check(config: Config, *, spark: SparkSession | None = None) -> Inputs:
         forecast = gather(lambda: read_forecast(expected, names, fetch=fetch))
     if len(contracts) > settings.limits.max_contracts:
         problems.append(
-            f"{settings.contracts.name}: contract_id has {len(contracts):,} values, over limits.max_contracts "
-            f"({settings.limits.max_contracts:,}). Remove contracts that have ended, or raise the limit."
+            f"{settings.contracts.name}: contract_id has {len(contracts):,} values, over "
+            f"limits.max_contracts ({settings.limits.max_contracts:,}). Remove contracts that have ended, "
+            "or raise the limit."
         )
     if problems:
         raise InputError(problems)

@@ -12,10 +12,7 @@ from repbid import __version__
 from repbid.settings import Settings
 from repbid.store.publish import Attempt
 from repbid.store.schemas.planned import PLANS
-from repbid.store.schemas.runs import RUNS
-
-#: The statuses of contracts that need nobody's attention.
-HEALTHY = ("ok", "finished")
+from repbid.store.schemas.runs import HEALTHY, RUNS
 
 
 @dataclass

@@ -4,6 +4,9 @@ import pyarrow as pa
 
 from repbid.store.schemas.table import COUNT, NUMBER, STAMP, TEXT, TEXTS, Column, Table
 
+#: The values of ``plans.status`` that need nobody's attention. Any other contract is at risk.
+HEALTHY = ("ok", "finished")
+
 _INSTANT = pa.timestamp("us", "UTC")
 
 RUNS = Table(

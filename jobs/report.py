@@ -1,0 +1,8 @@
+"""``repbid report`` for spark-submit, with the same flags and exit statuses."""
+
+import sys
+
+from repbid.cli import main
+
+if __name__ == "__main__":
+    main(["report", *sys.argv[1:]])

@@ -1,0 +1,5 @@
+"""The ``repbid`` command."""
+
+from repbid.cli.commands import main
+
+__all__ = ["main"]

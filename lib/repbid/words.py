@@ -1,0 +1,64 @@
+"""Numbers and lists as people read them, in reasons, summaries and reports."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+
+def or_dash(form: Callable[[Any], str]) -> Callable[[Any], str]:
+    """The same format, with a dash for a missing number.
+
+    >>> or_dash(count)(None), or_dash(count)(float("nan")), or_dash(count)(1200)
+    ('-', '-', '1,200')
+    """
+    return lambda value: "-" if value is None or math.isnan(value) else form(value)
+
+
+def plural(number: int, noun: str) -> str:
+    """A number of things.
+
+    >>> plural(1, "contract"), plural(1200, "contract")
+    ('1 contract', '1,200 contracts')
+    """
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def count(value: float) -> str:
+    """A number of impressions.
+
+    >>> count(1234567.4)
+    '1,234,567'
+    """
+    return f"{value:,.0f}"
+
+
+def cpm(value: float) -> str:
+    """A price, to cents or to three figures, whichever is finer.
+
+    >>> cpm(1234.5), cpm(0.012345)
+    ('1,234.50', '0.0123')
+    """
+    return f"{value:,.2f}" if value >= 1 or value == 0 else f"{value:#.3g}"
+
+
+def percent(fraction: float) -> str:
+    """A fraction that is above zero, never rounded to nothing.
+
+    >>> percent(0.256), percent(0.012), percent(1e-5)
+    ('26%', '1.2%', 'under 0.1%')
+    """
+    if fraction < 0.001:
+        return "under 0.1%"
+    return f"{fraction:.0%}" if fraction >= 0.1 else f"{fraction:.1%}"
+
+
+def some(items: Iterable[object], most: int = 3) -> str:
+    """The first few of a list.
+
+    >>> some("ab"), some("abcde")
+    ('a and b', 'a, b, c and 2 more')
+    """
+    names = [str(item) for item in items]
+    if len(names) > most:
+        names[most:] = [f"{len(names) - most} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
