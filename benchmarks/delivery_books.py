@@ -109,7 +109,8 @@ def _traffic(site: int, rng: np.random.Generator) -> Cells:
 
 
 def _contracts(publisher: str, cells: Cells, rng: np.random.Generator) -> tuple[Contract, ...]:
-    """Goals of 3% to 18% of the eligible traffic, at 55% to 90% of its mean price."""
+    """Goals of 3% to 18% of the eligible traffic, times the book's load, at 55% to 95% of its mean price."""
+    load = rng.uniform(0.7, 2)
     contracts: list[Contract] = []
     while len(contracts) < CONTRACTS:
         targeting = Targeting.parse(f"{rng.choice(DEVICES)};{rng.choice(SLOTS)}", ["device", "slot"])
@@ -118,8 +119,8 @@ def _contracts(publisher: str, cells: Cells, rng: np.random.Generator) -> tuple[
         flight = cells.between(first, first + timedelta(days))
         auctions = flight.auctions * eligibility([targeting], flight.segments).toarray()[flight.segment, 0]
         if auctions.any():
-            goal = int(np.ceil(auctions.sum() * rng.uniform(0.03, 0.18)))
-            target = round(float(np.average(flight.low, weights=auctions) * rng.uniform(0.55, 0.9)), 2)
+            goal = int(np.ceil(auctions.sum() * load * rng.uniform(0.03, 0.18)))
+            target = round(float(np.average(flight.low, weights=auctions) * rng.uniform(0.55, 0.95)), 2)
             name, last = f"c{len(contracts):02}", first + timedelta(days - 1)
             contracts.append(Contract(name, publisher, first, last, goal, target, targeting))
     return tuple(contracts)

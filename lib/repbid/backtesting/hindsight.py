@@ -5,7 +5,7 @@ from scipy.sparse import csr_array, vstack
 
 from repbid.backtesting.score import Field, Score
 from repbid.errors import PlanError
-from repbid.planning.ledger import Ledger
+from repbid.planning.ledger import Accounts
 from repbid.planning.problem import converged, priorities, targets
 from repbid.settings.plan import PlanSettings
 from repbid.solver import solve
@@ -29,17 +29,7 @@ def best_in_hindsight(field: Field, settings: PlanSettings) -> Score:
     bins = np.flatnonzero(field.volume)
     prices, counts = field.value[bins] / field.volume[bins], auctions[wanted][:, bins].toarray()
     supply = counts.sum(axis=1)
-    ledger = Ledger(
-        "table",
-        field.goal,
-        targets(field.contracts),
-        field.delivered,
-        field.priced,
-        field.spend,
-        field.spend,
-        field.spend,
-        (),
-    )
+    ledger = Accounts(field.goal, targets(field.contracts), field.delivered, field.priced, field.spend)
     demand = ledger.owed * field.live.sum(axis=1) / (field.stop - field.first.clip(0))
     arrays = prices, counts / supply[:, None], supply, eligible[wanted], demand, ledger.day_target
     plan = converged(solve(*arrays, settings.objective, priority=priorities(field.contracts)))

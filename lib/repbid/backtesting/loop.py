@@ -144,7 +144,7 @@ class _Run:
             bare = bare_problem(market, pace, settings.plan)
             problem = replace(bare, demand=pace.wish, supply=bare.supply * (1 - settings.plan.margin))
             eligible = eligibility([contract.targeting for contract in contracts], auctions.segments)
-            caps = daily_caps(pace.wish, pace.ledger, settings.plan).astype(float)
+            caps = daily_caps(pace.wish, pace, settings.plan).astype(float)
             return serve(auctions, _BASELINES[method](problem, eligible, rng), caps)
         if method == "paper":
             plan = settings.plan.model_copy(update={"method": "scale_targets"})

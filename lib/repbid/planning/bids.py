@@ -49,7 +49,7 @@ def bid_rows(day: Day, settings: Settings) -> pa.Table:
         bid_cpm=lists(curves.offsets, curves.bid_cpm),
         cdf=lists(curves.offsets, curves.cdf),
         remaining_impressions=pace.ledger.owed.astype(np.int64)[contract],
-        daily_cap=daily_caps(problem.demand, pace.ledger, settings.plan)[contract],
+        daily_cap=daily_caps(problem.demand, pace, settings.plan)[contract],
         end_date=pa.array([c.end_date for c in pace.contracts], pa.date32()).take(contract),
         targeting=pa.concat_arrays([pa.nulls(len(pairs), pa.string()), targeting]),
         **_shared(day.publisher, settings, len(contract)),

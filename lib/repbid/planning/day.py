@@ -9,13 +9,15 @@ from scipy.sparse import csr_array
 from repbid.arrays import Floats, Ints
 from repbid.planning.book import Book
 from repbid.planning.cushion import settle
-from repbid.planning.ledger import Ledger
 from repbid.planning.market import Market, read_market
 from repbid.planning.pacing import Pace, pace_flights
 from repbid.planning.problem import DayProblem
 from repbid.settings import Settings
 from repbid.settings.plan import PlanSettings
 from repbid.solver import Plan
+
+#: A day may bring a contract this many times what its bids win on the plain forecast.
+MOST_SURPLUS = 1.5
 
 
 @dataclass(frozen=True)
@@ -65,10 +67,11 @@ def bare_problem(market: Market, pace: Pace, settings: PlanSettings) -> DayProbl
     )
 
 
-def daily_caps(demand: Floats, ledger: Ledger, settings: PlanSettings) -> Ints:
-    """The wins at which each contract pauses: a little over what its bids win on the plain forecast.
+def daily_caps(demand: Floats, pace: Pace, settings: PlanSettings) -> Ints:
+    """The wins at which each contract pauses. A good day is used, until the contract is far enough ahead.
 
     Where delivery is assumed, no later day would make up for a surplus, so none is allowed.
     """
-    room = 1 if ledger.source == "assumed" else (1 + settings.cap_slack) / (1 - settings.margin)
-    return np.minimum(np.ceil(demand * room - 1e-6), ledger.owed).astype(np.int64)
+    surplus = 1 if pace.ledger.source == "assumed" else MOST_SURPLUS / (1 - settings.margin)
+    caps = np.ceil(np.clip(pace.room, demand, surplus * demand) - 1e-6)
+    return np.minimum(caps, pace.ledger.owed).astype(np.int64)

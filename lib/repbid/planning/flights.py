@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from repbid.arrays import Floats, Ints
-from repbid.planning.problem import converged, rivals
+from repbid.planning.problem import converged, ratio, rivals
 from repbid.solver import solve
 
 #: Days are grouped into periods in which the same contracts are in flight, up to these limits.
@@ -61,14 +61,14 @@ class Flights:
         """Today's part of each flight's eligible supply, or of its days where it has none."""
         whole = self.daily_supply.sum(axis=1)
         by_days = (self.start == 0) / (self.stop - self.start)
-        return np.divide(self.daily_supply[:, 0], whole, out=by_days, where=whole > 0)
+        return ratio(self.daily_supply[:, 0], whole, by_days)
 
     def fit(self) -> Fit:
         """Place what is owed. An even share of each day will do unless that overfills some day."""
         eligible, supply = self._audiences
         whole = self.daily_supply.sum(axis=1)
         even = self.owed * self.even_part
-        share = _ratio(self.owed, whole)
+        share = ratio(self.owed, whole)
         if (eligible @ (share[:, None] * (self.daily_supply > 0)) <= 1)[supply > 0].all():
             return Fit(even, np.where(whole > 0, 0, self.owed), {})
 
@@ -88,7 +88,7 @@ class Flights:
         shortfall[shortfall < np.maximum(0.5, 1e-6 * self.owed)] = 0
         # A flight that falls short misses the same part of today's demand as of the whole.
         placed = plan.delivered > 1e-6 * self.owed
-        today = np.where(placed, self.owed * _ratio(today, plan.delivered), even)
+        today = np.where(placed, self.owed * ratio(today, plan.delivered), even)
         today = np.where(self.stop == 1, self.owed, today)
         return Fit(today, shortfall, rivals(plan, blocks, np.flatnonzero(shortfall)))
 
@@ -104,11 +104,11 @@ class Flights:
         footprint = np.minimum(footprint, free.sum(axis=1))
         room = free
         for _ in range(CROWDING_ROUNDS):
-            load = eligible @ (_ratio(footprint, room.sum(axis=1))[:, None] * cover)
+            load = eligible @ (ratio(footprint, room.sum(axis=1))[:, None] * cover)
             if load.max(initial=0) <= 1:
                 break
             room = (eligible.T @ (supply / np.maximum(load, 1))) * cover
-        gain = _ratio(_ratio(room[:, 0], room.sum(axis=1)), _ratio(free[:, 0], free.sum(axis=1)))
+        gain = ratio(ratio(room[:, 0], room.sum(axis=1)), ratio(free[:, 0], free.sum(axis=1)))
         return np.minimum(self.even_part * np.maximum(gain, 1), 1)
 
     def _periods(self, most: int) -> _Periods:
@@ -121,7 +121,3 @@ class Flights:
         overlap = np.minimum(self.stop[:, None], edges[1:]) - np.maximum(self.start[:, None], edges[:-1])
         sums = np.add.reduceat(supply[:, : edges[-1]], edges[:-1], axis=1)
         return _Periods(sums, overlap.clip(0) / np.diff(edges))
-
-
-def _ratio(above: Floats, below: Floats) -> Floats:
-    return np.divide(above, below, out=np.zeros(len(above)), where=below > 0)

@@ -9,6 +9,7 @@ from repbid.arrays import Floats, Ints
 from repbid.cells import Cells
 from repbid.landscape import Landscapes, fit_landscapes
 from repbid.planning.book import Book, in_flight, model_start
+from repbid.planning.overrides import own_forecast
 from repbid.planning.words import some
 from repbid.segments import UNSEEN
 from repbid.settings import Settings
@@ -33,6 +34,7 @@ class Market:
     supply: Floats  #: (n, days) with the traffic of new segments added to the rows that stand in for it.
     week: Floats  #: (n, 7) the model's own forecast of the first week.
     low_factor: Floats  #: (n,)
+    partial_days: tuple[int, ...] = ()  #: The ordinals of days whose logs look incomplete.
     warnings: tuple[str, ...] = ()
 
     @property
@@ -60,10 +62,13 @@ class Market:
         return price
 
 
-def read_market(book: Book, day: date, settings: Settings) -> Market:
-    """Fit landscapes and forecast supply from the logs before ``day``, then apply the user's forecast."""
+def read_market(book: Book, day: date, settings: Settings, *, until: date | None = None) -> Market:
+    """Fit landscapes and forecast supply from the logs before ``day``, then apply the user's forecast.
+
+    The forecast covers the flights that bear on ``day``, and any day up to ``until``.
+    """
     cells = book.cells.between(model_start(settings, day), day)
-    days = _horizon(book, day)
+    days = _horizon(book, day, until or day)
     recent = cells.day >= (day - timedelta(settings.landscape.lookback_days)).toordinal()
     if not cells.auctions[recent].any():
         none, one = np.zeros(1), np.ones(1)
@@ -72,7 +77,7 @@ def read_market(book: Book, day: date, settings: Settings) -> Market:
 
     fitted = fit_landscapes(cells, day, settings.landscape)
     model = forecast_supply(cells, day, days, settings.supply)
-    given = [row for row in book.forecast or () if 0 <= (row.day - day).days < days]
+    given, notes = own_forecast(book.forecast, cells, model.gaps, day, days, settings.plan)
     strangers = sorted({row.segment for row in given} - set(cells.segments))
     segments = (*cells.segments, *strangers, UNSEEN)
     added = len(strangers) + 1
@@ -91,14 +96,12 @@ def read_market(book: Book, day: date, settings: Settings) -> Market:
     low_factor = np.append(model.lower_factor(CONFIDENCE), np.ones(added))
     low_factor[place[0]] = 1
 
-    warnings = [gap.message for gap in model.gaps]
+    warnings = [*(gap.message for gap in model.gaps), *notes]
     if strangers:
         warnings.append(
             f"The forecast names segments that the logs lack: {some(strangers)}. "
             "They are planned at the publisher's overall prices. Check their spelling."
         )
-    if book.forecast and not any(row.day == day for row in given):
-        warnings.append(f"The forecast has no row for {day}, so the day's supply is forecast from the logs.")
     return Market(
         segments=segments,
         fitted=fitted,
@@ -109,14 +112,15 @@ def read_market(book: Book, day: date, settings: Settings) -> Market:
         supply=supply + extra,
         week=week,
         low_factor=low_factor,
+        partial_days=tuple(gap.day.toordinal() for gap in model.gaps if gap.kind == "partial"),
         warnings=tuple(warnings),
     )
 
 
-def _horizon(book: Book, day: date) -> int:
+def _horizon(book: Book, day: date, until: date) -> int:
     """Days to the end of the flights in progress and of those that start during them."""
-    last = max((contract.end_date for contract in in_flight(book.contracts, day)), default=day)
-    last = max((contract.end_date for contract in book.contracts if contract.start_date <= last), default=day)
+    last = max([until, *(contract.end_date for contract in in_flight(book.contracts, day))])
+    last = max([last, *(contract.end_date for contract in book.contracts if contract.start_date <= last)])
     return min(max((last - day).days + 1, WEEK), LONGEST_HORIZON)
 
 

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from repbid.arrays import Floats
 from repbid.contracts import Contract
-from repbid.planning.book import Book, in_flight
+from repbid.planning.book import Book, flight_days, in_flight
 from repbid.planning.flights import Flights
 from repbid.planning.ledger import Ledger, read_ledger
 from repbid.planning.market import Market
@@ -31,6 +31,7 @@ class Pace:
     priority: Floats
     need: Floats  #: Just finishes on time if the forecast holds.
     wish: Floats  #: Also runs ahead.
+    room: Floats  #: What would take the contract as far ahead as it may run.
     flight_supply: Floats  #: Eligible auctions to the end of the flight.
     unsure: Floats  #: The part of what is owed that needs more than a low forecast of that supply.
     flight_shortfall: Floats  #: For ``contracts`` and then ``later``.
@@ -46,10 +47,9 @@ def pace_flights(book: Book, day: date, settings: Settings, market: Market) -> P
     everyone, now = live + later, slice(len(live))
     eligible = eligibility([contract.targeting for contract in everyone], market.known)
     eligible.resize(len(market.segments), len(everyone))
-    ledger = read_ledger(book, live, day, settings, market, eligible[:, now].T @ market.week)
+    ledger = read_ledger(book, live, day, settings, market)
 
-    first = np.array([(contract.start_date - day).days for contract in everyone], np.int64)
-    after = np.array([(contract.end_date - day).days + 1 for contract in everyone], np.int64)
+    first, after = flight_days(everyone, day)
     goal = np.array([contract.impressions for contract in everyone], float)
     start, stop = first.clip(0), after.clip(max=horizon)
     in_sight = (stop - start) / (after - start)
@@ -70,7 +70,9 @@ def pace_flights(book: Book, day: date, settings: Settings, market: Market) -> P
     if ledger.source == "assumed":
         part = flights.even_part
     need = np.minimum(fit.today, owed)
-    wish = np.clip(np.maximum(aim * part, need + lead * in_sight * flights.even_part), need, owed)
+    room = np.where(fit.shortfall > 0, owed, owed - goal * ((after - 1) / days - ahead))
+    wish = np.maximum(aim * part, need + lead * in_sight * flights.even_part)
+    wish = np.clip(np.minimum(wish, room), need, owed)
 
     flight_supply = flights.daily_supply.sum(axis=1) / in_sight
     low_factor = (eligible.T @ (typical * market.low_factor)) / np.maximum(eligible.T @ typical, 1e-300)
@@ -82,6 +84,7 @@ def pace_flights(book: Book, day: date, settings: Settings, market: Market) -> P
         priority=priority[now],
         need=need[now],
         wish=np.where(fit.shortfall > 0, need, wish)[now],
+        room=room[now],
         flight_supply=flight_supply[now],
         unsure=(owed - low_factor * flight_supply).clip(0)[now],
         flight_shortfall=fit.shortfall / in_sight,

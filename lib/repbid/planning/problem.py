@@ -55,6 +55,11 @@ def priorities(contracts: Sequence[Contract]) -> Floats:
     return np.array([np.inf if c.priority is None else c.priority for c in contracts], float)
 
 
+def ratio(above: Floats | Ints, below: Floats | Ints, otherwise: Floats | float = 0.0) -> Floats:
+    """``above / below``, or ``otherwise`` where ``below`` is not positive."""
+    return np.where(below > 0, above / np.where(below > 0, below, 1), otherwise)
+
+
 def rivals(plan: Plan, eligible: csr_array, contracts: Ints) -> dict[int, list[int]]:
     """For each of ``contracts``, the others that take its supply, from the largest taker down."""
     if len(contracts) == 0:
