@@ -46,6 +46,11 @@ def on_day(day: date) -> str:
     return f"plan_date = DATE'{day.isoformat()}'"
 
 
+def read_delta(spark: SparkSession, path: str) -> DataFrame:
+    """The rows of any Delta table at a path."""
+    return spark.read.format("delta").load(path)
+
+
 class Fence(NamedTuple):
     """Delta skips a write if the table has taken one with the same ``name`` and a ticket as high."""
 
@@ -88,7 +93,7 @@ class Warehouse:
             return self.spark.createDataFrame([], _columns(table))
         if self._output.path is None:
             return self.spark.table(self._name(table))
-        return self.spark.read.format("delta").load(self.place(table))
+        return read_delta(self.spark, self.place(table))
 
     def replace(
         self, table: Table, rows: DataFrame | pa.Table, where: str, *, fence: Fence | None = None
