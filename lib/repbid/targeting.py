@@ -99,6 +99,13 @@ def eligibility(targetings: Sequence[Targeting], segment_keys: Sequence[str]) ->
     return csc_array((np.ones(len(rows), bool), rows, starts), shape=(traffic.size, len(columns))).tocsr()
 
 
+def matching(targetings: Sequence[Targeting], segment_keys: Sequence[str]) -> Bools:
+    """``eligibility`` as a dense array."""
+    traffic = _Traffic(tuple(segment_keys))
+    columns = [traffic.meeting(targeting.clauses) for targeting in targetings]
+    return np.array(columns, bool).reshape(len(columns), traffic.size).T
+
+
 def unmatched(targeting: Targeting, segment_keys: Sequence[str]) -> list[str]:
     """A message for each value that no segment has, or for clauses that no segment meets together."""
     if not targeting.clauses or len(segment_keys) == 0:

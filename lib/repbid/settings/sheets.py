@@ -1,7 +1,45 @@
 """The ``[contracts]``, ``[delivery]`` and ``[forecast]`` sections: small tables that people edit."""
 
+from typing import Literal
+
+from pydantic import Field, field_validator
+
 from repbid.settings.base import Source
 
 
 class SheetSettings(Source):
-    """Where a small table is and how to read it."""
+    """Where a small table is and how to read it. All but the place is found from the file where it can be."""
+
+    format: Literal["csv", "xlsx", "parquet", "delta"] | None = Field(
+        None,
+        description="Needed only for a Hadoop URI whose name does not end in the format; "
+        "such a URI is otherwise read as Delta. A local file is known by its contents.",
+    )
+    sheet: str | None = Field(
+        None, description="The worksheet to read, where several in an xlsx file have the table's header."
+    )
+    encoding: str | None = Field(
+        None,
+        description="The code page of a CSV file that is not Unicode, such as windows-1252 or shift_jis.",
+    )
+    decimal: Literal[".", ","] | None = Field(
+        None, description="The decimal mark, where the file's own numbers do not show what 1,800 means."
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        None,
+        description="The order of day, month and year, where the file's own dates do not show "
+        "what 03/04/2026 means.",
+    )
+    columns: dict[str, str] = Field(
+        default_factory=dict,
+        description='The table\'s own header for any field that it renames, as in impressions = "Goal".',
+    )
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError(f"{name!r} is not a known encoding; use a name such as 'windows-1252'") from None
+        return name
