@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from repbid.arrays import Bools, Floats, Ints
-from repbid.bidding.ragged import merge, ranges, row_numbers, run_offsets, sums_before
+from repbid.bidding.ragged import merge, ranges, row_numbers, run_offsets, sum_by, sums_before
 from repbid.bidding.shares import Shares, nearest
 
 #: The error in a share at a fitted price, relative to the share plus its allowance.
@@ -70,7 +70,7 @@ class Grid:
         drop = np.zeros(len(share))
         np.maximum(share[:-1] - share[1:], 0.0, out=drop[:-1])
         drop[offsets[1:] - 1] = 0.0
-        total_drop = np.bincount(knot, drop, len(knot_price))
+        total_drop = sum_by(knot, drop, len(knot_price))
         never_won = np.maximum(1 - np.bincount(shares.segment, share[offsets[:-1]]), 0.0)
         unwon = never_won[knot_segment] + sums_before(total_drop, run_offsets(knot_segment))
         return cls(knot_segment, knot_price, unwon, total_drop, offsets, pair, knot, share, drop)
@@ -84,7 +84,7 @@ class Grid:
         rise = _log_rise(self.total_drop, self.unwon)
         part = self.drop / _nonzero(self.total_drop)[self.knot]
         weight = part * np.exp(part * (np.minimum(rise, 4.0) ** 2 / 12)[self.knot])
-        return weight * (rise / _nonzero(np.bincount(self.knot, weight, len(rise))))[self.knot]
+        return weight * (rise / _nonzero(sum_by(self.knot, weight, len(rise))))[self.knot]
 
 
 def fit_grid(shares: Shares, prices: Floats, allowance: Allowance) -> Grid:
@@ -103,7 +103,7 @@ def fit_grid(shares: Shares, prices: Floats, allowance: Allowance) -> Grid:
     while len(pair):
         middle, holds_price = _middles(prices, low, high)
         drop = np.maximum(upper - lower, 0.0)
-        total_drop = np.bincount(interval, drop, len(low))
+        total_drop = sum_by(interval, drop, len(low))
         rise = _log_rise(total_drop, unwon)
         others = 1 - drop / _nonzero(total_drop)[interval]
         scale = lower + allowance.at(pair, high[interval]) + drop / 4

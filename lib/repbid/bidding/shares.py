@@ -72,8 +72,9 @@ class Ramps:
         steep = (width < _NARROWEST * (alpha - ceiling)) & (start < top_of(prices))
         if not steep.any():
             return
-        pairs, ceiling, span, alpha, slope, width, start = (
-            values[steep] for values in (pairs, ceiling, span, alpha, slope, width, start)
+        pairs = pairs[steep]
+        ceiling, span, alpha, slope, width, start = (
+            values[steep] for values in (ceiling, span, alpha, slope, width, start)
         )
         price = prices[nearest(prices, start)]
         level = np.clip(alpha - slope * price, ceiling - span, ceiling)

@@ -95,7 +95,7 @@ class _Overlay:
         return cls(segment, price, width, below, knot_pair[piece].repeat(spans), interval, growth)
 
     def finer_knots(self) -> tuple[Ints, Floats]:
-        """Knots that halve each interval until a parabola fits it. With three curves or fewer one is exact."""
+        """Knots that halve each interval until a parabola fits. For up to three curves it is exact."""
         segment, low, width, below = self.segment, self.price, self.width, self.below
         interval, growth = self.interval, self.growth
         split = np.bincount(interval, minlength=len(low)) > 3

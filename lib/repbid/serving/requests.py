@@ -1,0 +1,116 @@
+"""Turns what a caller says of an auction into the values of a segment."""
+
+import difflib
+from collections.abc import Mapping, Sized
+from functools import lru_cache
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from repbid.arrays import Ints
+from repbid.errors import InputError
+
+Values = tuple[str, ...]
+
+
+def values_of(request: Mapping[str, Any], names: Values) -> Values:
+    """One auction's value for each name. An absent value is the empty string."""
+    if not all(name in request for name in names):
+        _refuse_misspelling(tuple(request), names)
+    return tuple(_text(name, request.get(name)) for name in names)
+
+
+def distinct_values(columns: Any, names: Values, size: int | None) -> tuple[list[Values], Ints]:
+    """The distinct rows of ``columns``, and each auction's place among them."""
+    if isinstance(columns, pa.Table | pa.RecordBatch):
+        columns = dict(zip(columns.column_names, columns.columns, strict=True))
+    elif not hasattr(columns, "keys"):
+        raise InputError("Give bid_batch a dict of columns, an Arrow table or a pandas frame, not rows.")
+    _refuse_misspelling(tuple(columns), names)
+    whole = {name: columns[name] for name in columns if _is_column(columns[name])}
+    lengths = set(map(len, whole.values())) | ({size} if size is not None else set())
+    if len(lengths) != 1 or min(lengths) < 0:
+        raise InputError(
+            "Give bid_batch columns of one length, or a size where there are only single values."
+        )
+    place = np.zeros(lengths.pop(), np.int64)
+    rows: list[Values] = [()]
+    for name in names:
+        if name in whole:
+            texts, code = _encode(name, whole[name])
+            combined, place = _compact(place * len(texts) + code, len(rows) * len(texts))
+            rows = [(*rows[number // len(texts)], texts[number % len(texts)]) for number in combined]
+        else:
+            rows = [(*row, _text(name, columns.get(name))) for row in rows]
+    return rows, place
+
+
+def _is_column(value: Any) -> bool:
+    return isinstance(value, Sized) and not isinstance(value, str | bytes)
+
+
+def as_array(column: pa.Array) -> Any:
+    """A column without nulls as a NumPy array. ``to_numpy`` would import pandas."""
+    return np.from_dlpack(column)
+
+
+def encode(column: pa.Array | pa.ChunkedArray) -> tuple[list[Any], Ints]:
+    """A column's distinct values, null included, and each row's place among them."""
+    whole = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    if not pa.types.is_dictionary(whole.type):
+        whole = whole.dictionary_encode(null_encoding="encode")
+    distinct, places = whole.dictionary.to_pylist(), whole.indices
+    if places.null_count:
+        distinct, places = [*distinct, None], places.cast(pa.int64()).fill_null(len(distinct))
+    return distinct, as_array(places)
+
+
+def _encode(name: str, column: Any) -> tuple[list[str], Ints]:
+    if not isinstance(column, pa.Array | pa.ChunkedArray):
+        try:
+            column = pa.array(column, from_pandas=True)
+        except (pa.ArrowInvalid, pa.ArrowTypeError, OverflowError):  # Values of mixed types.
+            column = pa.array([_text(name, value) for value in column])
+    if column.null_count == len(column):
+        return [""], np.zeros(len(column), np.int64)
+    distinct, code = encode(column)
+    return [_text(name, value) for value in distinct], code.astype(np.int64)
+
+
+def _compact(numbers: Ints, limit: int) -> tuple[list[int], Ints]:
+    """The distinct numbers, which are below ``limit``, and each one's place among them."""
+    if limit > 4 * len(numbers):
+        distinct, place = np.unique(numbers, return_inverse=True)
+        return distinct.tolist(), place
+    present = np.zeros(limit, bool)
+    present[numbers] = True
+    return np.flatnonzero(present).tolist(), (present.cumsum() - 1)[numbers]
+
+
+def _text(name: str, value: Any) -> str:
+    """The value as the job reads it from a log."""
+    if isinstance(value, str):
+        return value
+    if value is None or (isinstance(value, float) and value != value):
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, Integral):
+        return str(value)
+    raise InputError(
+        f"{name} is {value!r}, which has no one spelling. Give it as the text that is in the logs."
+    )
+
+
+@lru_cache(maxsize=1024)
+def _refuse_misspelling(given: Values, names: Values) -> None:
+    """A misspelt name would silently be a missing value, and so slip through ``!=`` targeting."""
+    unknown = {str(name).casefold(): name for name in given if name not in names}
+    for name in names:
+        if name not in given and (alike := difflib.get_close_matches(name.casefold(), unknown, 1, 0.8)):
+            raise InputError(
+                f"The request has {unknown[alike[0]]!r} but no {name!r}. "
+                f"Rename it, or give {name!r} as None where it has no value."
+            )

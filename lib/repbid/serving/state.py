@@ -1,0 +1,99 @@
+"""What a bidder holds: the day, each publisher's plan, and the wins that decide who may still bid."""
+
+import threading
+import time
+from collections.abc import Mapping
+from datetime import date
+
+from repbid.errors import InputError
+from repbid.progress import log
+from repbid.serving.days import Day
+from repbid.serving.ledger import Ledger, Wins
+from repbid.serving.tables import Tables
+
+_NAMES_SHOWN = 5
+
+
+class State:
+    """Changes are made under one lock. Drawing a bid only reads ``day`` and ``plans``, and takes none."""
+
+    def __init__(self) -> None:
+        self.day = Day(date.min)
+        self.plans: Mapping[str, Tables] = {}
+        self._timezone = "UTC"
+        self._ledger = Ledger()
+        self._ever_planned: set[tuple[str, str]] = set()
+        self._lock = threading.Lock()
+
+    def install(self, plans: Mapping[str, Tables], day: Day, timezone: str) -> None:
+        """Serve ``plans`` on ``day`` from now on."""
+        with self._lock:
+            self._timezone = timezone
+            self._ever_planned.update((name, id_) for name, plan in plans.items() for id_ in plan.contracts)
+            self._ledger.forget({name: plan.plan_date for name, plan in plans.items()}, day.date)
+            self._enter(plans, day)
+
+    def today(self) -> date:
+        """The day being served, which moves on at midnight unless the caller chose it."""
+        if time.time() >= self.day.ends:
+            with self._lock:
+                if time.time() >= self.day.ends:
+                    self._enter(self.plans, Day.now(self._timezone))
+        return self.day.date
+
+    def count(self, publisher: str, contract_id: str, wins: int, *, within_limits: bool) -> int:
+        """Count today's wins, or only as many as the contract has room for. Returns the number counted."""
+        self.today()
+        with self._lock:
+            room = self._room(publisher, contract_id)
+            wins = int(min(wins, room)) if within_limits else wins
+            self._ledger.add(publisher, contract_id, self.day.date, wins)
+            if 0 < room <= wins:
+                plan = self.plans[publisher]
+                plan.is_open[plan.numbers[contract_id]] = False
+        return wins
+
+    def room(self, publisher: str, contract_id: str) -> float:
+        """The wins that the contract may still take today."""
+        self.today()
+        with self._lock:
+            return self._room(publisher, contract_id)
+
+    def own_wins(self) -> Wins:
+        """What ``count`` has counted."""
+        with self._lock:
+            return self._ledger.own()
+
+    def raise_others(self, totals: Wins) -> None:
+        """Take in the totals of other servers."""
+        with self._lock:
+            self._ledger.raise_others(totals)
+            for publisher in {key[0] for key in totals} & self.plans.keys():
+                self._open(self.plans[publisher], self.day.date)
+
+    def _room(self, publisher: str, contract_id: str) -> float:
+        if (publisher, contract_id) not in self._ever_planned:
+            raise InputError(
+                f"{publisher!r} has no contract {contract_id!r} in the plans that were loaded. "
+                "Give the publisher and the contract_id of a bid."
+            )
+        plan = self.plans.get(publisher)
+        if plan is None or contract_id not in plan.numbers:
+            return 0
+        terms = plan.terms[plan.numbers[contract_id]]
+        return self._ledger.room(publisher, contract_id, terms, plan.plan_date, self.day.date)
+
+    def _open(self, plan: Tables, day: date) -> None:
+        plan.is_open[:] = bytes(
+            self._ledger.room(plan.publisher, contract_id, terms, plan.plan_date, day) > 0
+            for contract_id, terms in zip(plan.contracts, plan.terms, strict=True)
+        )
+
+    def _enter(self, plans: Mapping[str, Tables], day: Day) -> None:
+        for plan in plans.values():
+            self._open(plan, day.date)
+        self.plans, self.day = plans, day
+        if stale := sorted(name for name, plan in plans.items() if plan.is_stale(day.date)):
+            shown = ", ".join(f"{name!r} ({plans[name].plan_date})" for name in stale[:_NAMES_SHOWN])
+            more = f" and {len(stale) - _NAMES_SHOWN} more" if len(stale) > _NAMES_SHOWN else ""
+            log.warning(f"No plan for {day.date} is loaded. Serving the stale plan of {shown}{more}.")
