@@ -1,0 +1,93 @@
+"""Who gets how much when demand exceeds supply.
+
+The lowest priority is cut first, equals are cut by the same fraction, and nobody is cut unless that helps
+another. This is the lexicographically optimal base of the supply polymatroid, found by decomposition: give
+a block of contracts the one level of service that would use up its segments; if a maximum flow cannot
+deliver that, split the block at the minimum cut and repeat on both sides.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from repbid.arrays import Bools, Floats, Ints
+from repbid.solver.book import Book, sum_by
+from repbid.solver.flow import Network, components
+
+_ROUNDING = 1e-12
+_BALANCING_ROUNDS = 12
+
+
+@dataclass(frozen=True)
+class Grant:
+    """What each contract gets, the pairs that can carry it, and the segments with nothing left over."""
+
+    impressions: Floats
+    usable: Bools
+    sold_out: Bools
+
+
+def grant_demand(book: Book) -> Grant:
+    """Cut demand to what supply can deliver."""
+    segment, contract = book.pair_segment, book.pair_contract
+    segments, contracts = len(book.supply), len(book.demand)
+    usable = (book.supply[segment] > 0) & (book.demand[contract] > 0)
+    if _plainly_fits(book, usable):
+        served = book.by_contract(usable * 1.0) > 0
+        return Grant(book.demand * served, usable, np.zeros(segments, dtype=bool))
+
+    network = Network(segment, contract, segments, contracts)
+    granted, sold_out = np.zeros(contracts), np.zeros(segments, dtype=bool)
+    pending = usable.copy()
+    while pending.any():
+        segment_block, contract_block = components(segment[pending], contract[pending], segments, contracts)
+        open_contract = book.by_contract(pending * 1.0) > 0
+        open_segment = book.by_segment(pending * 1.0) > 0
+        block_supply = sum_by(segment_block, book.supply * open_segment, segments + contracts)
+        demand = book.demand * open_contract
+        want = _level(demand, book.priority, contract_block, block_supply)
+        short = network.overbooked(pending, book.supply, want)
+
+        taken = book.by_segment((pending & short[contract]) * 1.0) > 0
+        crossing = pending & taken[segment] & ~short[contract]
+        # A cut that takes a whole block is rounding: the block's level uses exactly its supply.
+        splits = np.zeros(segments + contracts, dtype=bool)
+        splits[contract_block[contract[crossing]]] = True
+        settled = open_contract & ~splits[contract_block]
+        granted[settled] = want[settled]
+        full = sum_by(contract_block, demand, segments + contracts) >= block_supply * (1 - _ROUNDING)
+        sold_out |= open_segment & (full & ~splits)[segment_block]
+        usable &= ~crossing
+        pending &= ~crossing & ~settled[contract]
+    return Grant(granted, usable & (granted[contract] > 0), sold_out)
+
+
+def _plainly_fits(book: Book, usable: Bools) -> bool:
+    """Look for a flow with room to spare by proportional fitting, which is far cheaper than a maximum flow."""
+    weight = usable * 1.0
+    pair_supply = book.supply[book.pair_segment]
+    for _ in range(_BALANCING_ROUNDS):
+        reach = book.by_contract(weight * pair_supply)
+        weight *= (book.demand / np.where(reach > 0, reach, np.inf))[book.pair_contract]
+        load = book.by_segment(weight)
+        if load.max(initial=0.0) < 1 - 1e-9:
+            return True
+        if load.max() > 1e6:
+            break
+        weight /= np.maximum(load, 0.5)[book.pair_segment] ** 1.5
+    return False
+
+
+def _level(demand: Floats, priority: Floats, block: Ints, block_supply: Floats) -> Floats:
+    """Share each block's supply: whole priorities in order, then equal fractions of the next."""
+    want = demand.copy()
+    left = block_supply.copy()
+    for rank in np.unique(priority[demand > 0]):
+        members = np.flatnonzero((priority == rank) & (demand > 0))
+        asked = sum_by(block[members], demand[members], len(left))
+        room, need = left[block[members]], asked[block[members]]
+        fits = room >= need * (1 - _ROUNDING)
+        want[members[~fits]] *= room[~fits] / need[~fits]
+        left -= asked
+        left[left <= 1e-15 * block_supply] = 0.0
+    return want
