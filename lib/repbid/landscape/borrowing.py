@@ -13,7 +13,7 @@ import numpy as np
 
 from repbid.arrays import Floats, Ints
 from repbid.landscape.censoring import estimate, normalized
-from repbid.landscape.counts import Counts, row_blocks
+from repbid.landscape.counts import Counts
 
 
 @dataclass(frozen=True)
@@ -65,24 +65,24 @@ def borrow(
 ) -> Floats:
     """(n, K): each segment's landscape. ``band`` numbers the coarse bands in which a prior leans."""
     _, band_starts, band = np.unique(band, return_index=True, return_inverse=True)
-    landscapes, group = pooled, np.zeros(counts.rows, np.intp)
+    landscapes = pooled if steps else np.repeat(pooled, counts.rows, 0)
     for step, split in zip(steps, splits([codes[step.attribute] for step in steps]), strict=True):
         tilt = None
         if step.lean:
-            values = counts.grouped(codes[step.attribute])
             by_value = [
-                np.add.reduceat(
-                    estimate(values.tally(block), pooled, step.value_strength, steadying), band_starts, 1
-                )
-                for block in row_blocks(values.rows, values.bins)
+                np.add.reduceat(estimate(tally, pooled, step.value_strength, steadying), band_starts, 1)
+                for _, tally in counts.grouped(codes[step.attribute]).tallies()
             ]
             tilt = leaning(np.vstack(by_value), np.add.reduceat(pooled, band_starts, 1)) ** step.lean
-        groups, parents, group = counts.grouped(split.group), landscapes, split.group
-        landscapes = np.empty((groups.rows, groups.bins))
-        for block in row_blocks(groups.rows, groups.bins):
-            prior = parents[split.parent[block]]
+        if step is steps[-1]:
+            # Each group is now one segment. Numbering them as segments saves a copy of the result.
+            groups, parent, value = counts, split.parent[split.group], split.value[split.group]
+        else:
+            groups, parent, value = counts.grouped(split.group), split.parent, split.value
+        parents, landscapes = landscapes, np.empty((groups.rows, groups.bins))
+        for block, tally in groups.tallies():
+            prior = parents[parent[block]]
             if tilt is not None:
-                prior = normalized(prior * tilt[split.value[block]][:, band])
-            landscapes[block] = estimate(groups.tally(block), prior, step.strength, steadying)
-        del parents
-    return landscapes[group]
+                prior = normalized(prior * tilt[value[block]][:, band])
+            landscapes[block] = estimate(tally, prior, step.strength, steadying)
+    return landscapes

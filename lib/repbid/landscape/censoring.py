@@ -1,19 +1,18 @@
 """Maximum likelihood for a distribution on a grid, from exact prices and bounds (Turnbull, 1976).
 
 A bound is a bid, drawn without sight of the price, so it says only that the price lies on one side of it.
-Bounds on one side have a closed form, Kaplan and Meier's. Bounds on both sides alternate the two closed
-forms, each after sharing out the other side's auctions: an EM step with less missing than Turnbull's own.
+Bounds on one side have a closed form, Kaplan and Meier's. Bounds on both sides take Newton's method. An
+auction with two bounds is shared out over its range by the last estimate, as in Turnbull's own method.
 """
 
 import numpy as np
 
 from repbid.arrays import Floats
 from repbid.landscape.counts import Ranges, Tally
+from repbid.landscape.two_sided import maximize
 
 #: A range with less probability than this is treated as having this much.
 _TINY = 1e-200
-#: A twentieth of a landscape is blind if fewer rows than this have their price or a bound in it.
-_SLICES, _WITNESSES = 20, 2
 
 
 def estimate(
@@ -36,17 +35,16 @@ def estimate(
         return normalized(seen)
     current = normalized(complete(tally, prior) + strength_or_trace * prior)
     seen += np.minimum(steadying, tally.size / 20) * current
-    if tally.between is None and tally.at_least is None:
-        return _product_limit(seen, tally.at_most)
-    if tally.between is None and tally.at_most is None:
-        return _mirrored_limit(seen, tally.at_least)
     for _ in range(max_steps):
         previous = current
-        fixed = seen + _share_between(tally.between, current)
-        current = _product_limit(fixed + _share_above(tally.at_least, current), tally.at_most)
-        if tally.at_least is not None:
-            current = _mirrored_limit(fixed + _share_below(tally.at_most, current), tally.at_least)
-        if np.abs(np.cumsum(current - previous, 1)).max() < tolerance:
+        placed = seen + _share_between(tally.between, current)
+        if tally.at_least is None:
+            current = _product_limit(placed, tally.at_most)
+        elif tally.at_most is None:
+            current = _product_limit(placed[:, ::-1], tally.at_least[:, ::-1])[:, ::-1]
+        else:
+            current = maximize(placed, tally.at_most, tally.at_least, current, tolerance)
+        if tally.between is None or np.abs(np.cumsum(current - previous, 1)).max() < tolerance:
             break
     return current
 
@@ -58,22 +56,6 @@ def complete(tally: Tally, probability: Floats) -> Floats:
     probability = np.broadcast_to(probability, tally.exact.shape)
     below, above = _share_below(tally.at_most, probability), _share_above(tally.at_least, probability)
     return tally.exact + below + above + _share_between(tally.between, probability)
-
-
-def blind_weight(tally: Tally, probability: Floats, unit: float) -> Floats:
-    """(rows,): the censored auctions that fall where the row has next to no prices and no bounds."""
-    rows, bins = tally.exact.shape
-    if not tally.censored:
-        return np.zeros(rows)
-    witnesses = tally.exact + sum(side for side in (tally.at_most, tally.at_least) if side is not None)
-    if (ranges := tally.between) is not None:
-        witnesses += np.bincount(ranges.row * bins + ranges.first, ranges.weight, rows * bins).reshape(
-            -1, bins
-        )
-    middle = np.cumsum(probability, 1) - probability / 2
-    part = np.minimum((middle * _SLICES).astype(np.intp), _SLICES - 1) + _SLICES * np.arange(rows)[:, None]
-    blind = np.bincount(part.ravel(), witnesses.ravel(), rows * _SLICES) < _WITNESSES * unit
-    return ((complete(tally, probability) - tally.exact) * blind[part]).sum(1)
 
 
 def normalized(counts: Floats) -> Floats:
@@ -93,10 +75,6 @@ def _product_limit(seen: Floats, at_most: Floats | None) -> Floats:
     passing = np.where(at_risk > 0, under / np.maximum(at_risk, _TINY), 1)
     hazard[:, :-1] *= np.cumprod(passing[:, :0:-1], 1)[:, ::-1]
     return normalized(hazard)
-
-
-def _mirrored_limit(seen: Floats, at_least: Floats | None) -> Floats:
-    return _product_limit(seen[:, ::-1], None if at_least is None else at_least[:, ::-1])[:, ::-1]
 
 
 def _share_below(at_most: Floats | None, probability: Floats) -> Floats | float:

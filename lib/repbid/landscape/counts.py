@@ -1,17 +1,17 @@
 """Weighted auctions on a price grid: sparse for all rows, and dense for a block of them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from repbid.arrays import Bools, Floats, Ints
+from repbid.arrays import Floats, Ints
 from repbid.landscape.grid import Grid
 from repbid.landscape.sample import Sample
 
-#: Dense work is done on about this many numbers at a time.
-BLOCK = 1 << 20
+#: Dense work is done on about this many numbers at a time, which fit in the processor's cache.
+BLOCK = 1 << 15
 
 
 def row_blocks(rows: int, bins: int) -> Iterator[slice]:
@@ -28,6 +28,11 @@ class Ranges:
     first: Ints
     stop: Ints
     weight: Floats
+
+    def part(self, chosen: Ints | slice, first_row: int) -> "Ranges | None":
+        """Some of the ranges, with rows counted from ``first_row``; None if there are none."""
+        row = self.row[chosen] - first_row
+        return Ranges(row, self.first[chosen], self.stop[chosen], self.weight[chosen]) if len(row) else None
 
 
 @dataclass(frozen=True)
@@ -55,68 +60,71 @@ class Tally:
 
 @dataclass(frozen=True)
 class Counts:
-    """A sample's cells on a grid, each assigned to a row. The exact cells come first."""
+    """A sample's cells on a grid, each assigned to a row: the sparse form of a ``Tally``."""
 
     rows: int
     bins: int
-    row: Ints  #: A negative row leaves the cell out.
+    sides: int  #: 1 if ``column`` has only exact prices, or else 3.
+    row: Ints  #: A negative row leaves the entry out.
+    column: Ints  #: The bin, plus K for ``at_most`` and 2K for ``at_least``.
     weight: Floats
-    bin: Ints  #: For the exact cells.
-    start: Floats  #: For the censored cells, with ``end``: grid positions, which may fall inside a bin.
-    end: Floats
+    between: Ranges
 
     @classmethod
-    def of(cls, sample: Sample, grid: Grid, weight: Floats) -> "Counts":
-        """One row for each segment."""
-        exact, first = sample.first[: sample.known], sample.first[sample.known :]
-        start, end = grid.position[first], grid.position[sample.stop]
-        return cls(
-            len(sample.unpriced), len(grid.prices), sample.segment, weight, grid.bin[exact], start, end
-        )
+    def of(cls, sample: Sample, grid: Grid, weight: Floats, row: Ints, rows: int) -> "Counts":
+        """Put each of the sample's cells, with its ``weight``, in its ``row``."""
+        known, bins = sample.known, len(grid.prices)
+        start, end = grid.position[sample.first[known:]], grid.position[sample.stop]
+        is_closed = (start > 0) & (end < bins)
+        closed, half_open = np.flatnonzero(is_closed), np.flatnonzero(~is_closed)
 
-    def grouped(self, group: Ints) -> "Counts":
-        """Merge the rows that have the same ``group``."""
-        return replace(self, rows=int(group.max(initial=0)) + 1, row=group[self.row])
+        low, high = np.rint(start[closed]).astype(np.intp), np.rint(end[closed]).astype(np.intp)
+        middle = np.minimum((start[closed] + end[closed]) / 2, bins - 1).astype(np.intp)
+        low = np.where(low < high, low, middle)
+        between = Ranges(row[known:][closed], low, np.maximum(high, low + 1), weight[known:][closed])
+
+        entries = row[:known], grid.bin[sample.first[:known]], weight[:known]
+        if not len(half_open):
+            return cls(rows, bins, 1, *entries, between)
+        # A bound inside a bin is shared between the bin's two edges, as in a life table.
+        start, end = start[half_open], end[half_open]
+        row, weight = row[known:][half_open], weight[known:][half_open]
+        position = np.where(start > 0, 2 * bins + np.minimum(start, bins - 1), bins + np.maximum(end - 1, 0))
+        column = position.astype(np.intp)
+        upper = weight * (position - column)
+        parts = zip(entries, (row, column, weight - upper), (row, column + (upper > 0), upper), strict=True)
+        row, column, weight = (np.concatenate(part) for part in parts)
+        return cls(rows, bins, 3, row, column, weight, between)
+
+    def grouped(self, group: Ints, rows: int | None = None) -> "Counts":
+        """Merge the rows that have the same ``group``, and leave out those where it is negative."""
+        between = replace(self.between, row=group[self.between.row])
+        rows = int(group.max(initial=0)) + 1 if rows is None else rows
+        return replace(self, rows=rows, row=group[self.row], between=between)
 
     def pooled(self) -> Tally:
         """All rows as one."""
-        return self.grouped(np.zeros(self.rows, np.intp)).tally()
+        return next(self.grouped(np.zeros(self.rows, np.intp)).tallies())[1]
 
-    def tally(self, block: slice | None = None) -> Tally:
-        """The dense form of a block of rows."""
-        first, stop = (0, self.rows) if block is None else (block.start, block.stop)
-        known, bins, rows = len(self.bin), self.bins, stop - first
-        inside = (self.row >= first) & (self.row < stop)
-        exact, bounded = (slice(None),) * 2 if inside.all() else (inside[:known], inside[known:])
-
-        def add_up(row: Ints, column: Ints, weight: Floats) -> Floats:
-            return (
-                np.bincount(row * bins + column, weight, rows * bins)
-                .astype(float, copy=False)
-                .reshape(-1, bins)
+    def tallies(self) -> Iterator[tuple[slice, Tally]]:
+        """The dense form, a block of rows at a time."""
+        blocks, width = list(row_blocks(self.rows, self.bins)), self.sides * self.bins
+        entries, ranges = _by_block(self.row, blocks), _by_block(self.between.row, blocks)
+        for block, entry, closed in zip(blocks, entries, ranges, strict=True):
+            slot = (self.row[entry] - block.start) * width + self.column[entry]
+            dense = np.bincount(slot, self.weight[entry], (block.stop - block.start) * width)
+            exact, *sides = np.ascontiguousarray(
+                dense.reshape(-1, self.sides, self.bins).swapaxes(0, 1), float
             )
+            at_most, at_least = [side if side.any() else None for side in sides] or (None, None)
+            yield block, Tally(exact, at_most, at_least, self.between.part(closed, block.start))
 
-        seen = add_up(self.row[:known][exact] - first, self.bin[exact], self.weight[:known][exact])
-        row, weight = self.row[known:][bounded] - first, self.weight[known:][bounded]
-        start, end = self.start[bounded], self.end[bounded]
 
-        def one_sided(chosen: Bools, position: Floats) -> Floats | None:
-            # A bound inside a bin is shared between the bin's two edges, as in a life table.
-            if not chosen.any():
-                return None
-            position = np.clip(position[chosen], 0, bins - 1)
-            column = position.astype(np.intp)
-            part_row, part = row[chosen], weight[chosen]
-            upper = part * (position - column)
-            return add_up(part_row, column, part - upper) + add_up(
-                part_row, np.minimum(column + 1, bins - 1), upper
-            )
-
-        below = start == 0
-        above = ~below & (end == bins)
-        closed, ranges = ~below & ~above, None
-        if closed.any():
-            low, high = np.rint(start[closed]).astype(np.intp), np.rint(end[closed]).astype(np.intp)
-            low = np.where(low < high, low, np.minimum((start + end)[closed] / 2, bins - 1).astype(np.intp))
-            ranges = Ranges(row[closed], low, np.maximum(high, low + 1), weight[closed])
-        return Tally(seen, one_sided(below, end - 1), one_sided(above, start), ranges)
+def _by_block(row: Ints, blocks: list[slice]) -> Sequence[Ints | slice]:
+    """The entries in each block."""
+    if not len(row) or (len(blocks) == 1 and row.min() >= 0):
+        return [slice(None)] * len(blocks)
+    # Block 0 is for the negative rows. NumPy sorts narrow integers in linear time.
+    block = (row // blocks[0].stop + 1).astype(np.min_scalar_type(len(blocks)))
+    ends = np.cumsum(np.bincount(block, minlength=len(blocks) + 1))
+    return np.split(np.argsort(block, kind="stable"), ends[:-1])[1:]

@@ -7,11 +7,12 @@ import numpy as np
 from repbid.arrays import Floats
 from repbid.cells import Cells
 from repbid.landscape.borrowing import attribute_codes, borrow
-from repbid.landscape.censoring import blind_weight, complete, estimate, normalized
-from repbid.landscape.counts import Counts, row_blocks
+from repbid.landscape.censoring import estimate
+from repbid.landscape.counts import Counts, Tally
+from repbid.landscape.evidence import weigh_evidence
 from repbid.landscape.grid import Grid, heavy_values, make_grid
 from repbid.landscape.lognormal import assumed_curve
-from repbid.landscape.result import Evidence, Landscapes, describe
+from repbid.landscape.result import Landscapes, describe
 from repbid.landscape.sample import Sample, take_sample
 from repbid.landscape.tuning import choose, recency
 from repbid.settings.models import LandscapeSettings
@@ -30,36 +31,26 @@ def fit_landscapes(cells: Cells, day: date, settings: LandscapeSettings) -> Land
     """
     sample = take_sample(cells, day, settings.lookback_days)
     codes, steadying = attribute_codes(cells.segments), STEADYING * sample.unit
+    segments, days = len(cells.segments), int(sample.age.max(initial=0)) + 1
 
     coarse = make_grid(sample.values, _seen_mass(sample, sample.auctions), COARSE_POINTS)
-    counts = Counts.of(sample, coarse, sample.auctions)
-    rough = _pooled(counts, coarse.prices, steadying)
+    counts = Counts.of(
+        sample, coarse, sample.auctions, sample.age * segments + sample.segment, days * segments
+    )
+    rough = _pooled(counts.pooled(), coarse.prices, steadying)
     choice = choose(sample, counts, coarse.prices, rough, codes, settings)
+    del counts
 
-    weight = sample.auctions * recency(np.arange(settings.lookback_days), choice.half_life)[sample.age]
+    weight = sample.auctions * recency(np.arange(days), choice.half_life)[sample.age]
     grid = _fine_grid(sample, weight, coarse, rough[0], settings.price_points)
-    counts = Counts.of(sample, grid, weight)
-    start = _pooled(counts, grid.prices, steadying)
+    counts = Counts.of(sample, grid, weight, sample.segment, segments)
+    whole = counts.pooled()
+    start = _pooled(whole, grid.prices, steadying)
     band = coarse.bin[np.searchsorted(sample.values, grid.prices)]
     probability = borrow(counts, codes, choice.steps, start, band, steadying)
 
-    # Each segment has its own bids, so an estimate from all bounds together is biased: it is only a prior.
-    size, blind, completed = np.zeros(counts.rows), np.zeros(counts.rows), np.zeros((1, counts.bins))
-    for block in row_blocks(counts.rows, counts.bins):
-        tally = counts.tally(block)
-        size[block], blind[block] = tally.size[:, 0], blind_weight(tally, probability[block], sample.unit)
-        completed += complete(tally, probability[block]).sum(0)
-    pooled = normalized(completed) if completed.any() else start
-
     strength = choice.steps[-1].strength if choice.steps else 0.0
-    priced = np.bincount(sample.segment, sample.auctions, counts.rows)
-    bounded = np.bincount(sample.segment[sample.known :], sample.auctions[sample.known :], counts.rows)
-    evidence = Evidence(
-        observed=priced + sample.unpriced,
-        censored=bounded + sample.unpriced,
-        blind=priced * blind / np.where(size > 0, size, 1) + sample.unpriced,
-        borrowed_share=np.divide(strength, size + strength, out=np.ones(counts.rows), where=size > 0),
-    )
+    evidence, pooled = weigh_evidence(sample, counts, probability, whole, start, strength)
     overall = describe(grid.prices, pooled, pooled[0], evidence.overall(), choice.half_life, None)
     landscapes = describe(grid.prices, probability, pooled[0], evidence, choice.half_life, overall)
     return landscapes.as_lognormal() if settings.model == "lognormal" else landscapes
@@ -71,8 +62,7 @@ def _seen_mass(sample: Sample, weight: Floats) -> Floats:
     return np.where(mass > 0, mass, 1e-6 * sample.unit)
 
 
-def _pooled(counts: Counts, prices: Floats, steadying: float) -> Floats:
-    tally = counts.pooled()
+def _pooled(tally: Tally, prices: Floats, steadying: float) -> Floats:
     return estimate(tally, assumed_curve(prices, tally), 0.0, steadying)
 
 
@@ -81,5 +71,5 @@ def _fine_grid(sample: Sample, weight: Floats, coarse: Grid, rough: Floats, poin
     if sample.censored:
         # A floor price under most of the bids is seldom seen, and is heavy all the same.
         mass = mass * np.maximum(rough * weight.sum() / np.bincount(coarse.bin, mass), 1)[coarse.bin]
-    heavy = heavy_values(sample, weight, mass, most=points * 3 // 4) if len(mass) > points else None
+    heavy = heavy_values(sample, weight, mass, most=points * 3 // 8 - 1) if len(mass) > points else None
     return make_grid(sample.values, mass, points, heavy)

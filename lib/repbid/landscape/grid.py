@@ -23,7 +23,7 @@ class Grid:
 
 
 def make_grid(values: Floats, mass: Floats, points: int, heavy: Ints | None = None) -> Grid:
-    """Merge ``values``, which have positive ``mass``, into about ``points`` bins.
+    """Merge ``values``, which have positive ``mass``, into at most ``points`` bins.
 
     Half of the bins are spread by mass, so that none holds much, and half by the price's logarithm,
     so that none is wide. No bin reaches across 0 or a value in ``heavy``.
@@ -37,10 +37,10 @@ def make_grid(values: Floats, mass: Floats, points: int, heavy: Ints | None = No
             alone[heavy] = True
         light = np.cumsum(np.where(alone, 0, mass))
         # Capping the gaps stops a few wild prices from using up the bins.
-        logs = np.log(values + values @ mass / mass.sum() / 50)
+        logs = np.log(values + (values * mass).sum() / mass.sum() / 50)
         width = np.cumsum(np.minimum(np.diff(logs, prepend=logs[0]), 0.25))
         measure = light / (light[-1] or 1) + width / (width[-1] or 1)
-        bins = max(points - 2 * int(alone.sum()), points // 4)
+        bins = points - 2 * int(alone.sum())  # Each of those takes a bin, and may split another.
         label = np.minimum((measure * (bins / 2)).astype(np.intp), bins - 1)
         opens[1:] = (label[1:] != label[:-1]) | alone[1:] | alone[:-1]
     starts = np.flatnonzero(opens)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from repbid.arrays import Bools, Floats
 from repbid.landscape.counts import row_blocks
+from repbid.landscape.evidence import Evidence
 from repbid.landscape.lognormal import LogNormal
 
 #: A landscape is flagged when at least this share of its auctions is placed by assumption.
@@ -73,23 +74,6 @@ class Landscapes:
         return replace(
             self, prices=prices, probability=probability, pooled=pooled, mean_cpm=_means(prices, probability)
         )
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """What stands behind each landscape. All but the last count auctions."""
-
-    observed: Floats
-    censored: Floats
-    blind: Floats  #: Placed by assumption.
-    borrowed_share: Floats
-
-    def overall(self) -> "Evidence":
-        """The same for the publisher as one row, which has nobody to borrow from."""
-        observed, censored, blind = (
-            part.sum(keepdims=True) for part in (self.observed, self.censored, self.blind)
-        )
-        return Evidence(observed, censored, blind, np.zeros(1))
 
 
 def describe(

@@ -60,7 +60,9 @@ def take_sample(cells: Cells, day: date, lookback_days: int) -> Sample:
         segment=cells.segment[order].astype(np.intp),
         age=age - (age.min() if len(age) else 0),
         auctions=cells.auctions[order],
-        unpriced=np.bincount(cells.segment[silent], cells.auctions[silent], len(cells.segments)),
+        unpriced=np.bincount(cells.segment[silent], cells.auctions[silent], len(cells.segments)).astype(
+            float
+        ),
         unit=_row_weight(cells.auctions[order]),
     )
 

@@ -5,7 +5,7 @@ continuous ranked probability score (CRPS).
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,10 +21,16 @@ HELD_OUT_DAYS = 4
 STRENGTHS = 2.0 ** np.arange(-1, 9)
 LEANS = (0.0, 0.5, 1.0)
 SHORTEST_HALF_LIFE = 0.4
+#: An error of this size in the market's CDF does not matter.
+HARMLESS_GAP = 0.005
+#: The market has moved if the latest day's error is this many times that of the days before.
+SURPRISE = 3
 #: With fewer held-out rows than this the scores are noise, and each split borrows ``USUAL_STRENGTH``.
 FEWEST_ROWS, USUAL_STRENGTH = 30, 4.0
 #: The most segment-days that are scored.
-MOST_HISTOGRAMS = 120_000
+MOST_HISTOGRAMS = 60_000
+#: In logged rows: what a day borrows while its bounds are filled in for scoring.
+FILLING_STRENGTH = 10
 
 
 @dataclass(frozen=True)
@@ -48,7 +54,10 @@ def choose(
     codes: Sequence[Ints],
     settings: LandscapeSettings,
 ) -> Choice:
-    """Choose what the settings leave open. ``counts`` and ``pooled`` are on the coarse grid ``prices``."""
+    """Choose what the settings leave open.
+
+    ``counts`` has a row for each age and segment. It and ``pooled`` are on the coarse grid ``prices``.
+    """
     half_life = settings.half_life_days or float(settings.lookback_days)
     fixed = settings.borrowed_auctions
     strengths = STRENGTHS * sample.unit if fixed is None else np.array([fixed])
@@ -102,24 +111,27 @@ class _Scorer:
 
 def _daily_histograms(sample: Sample, counts: Counts, pooled: Floats) -> tuple[Ints, Ints, Floats]:
     """The days' ages, the segments scored, and their (days, segments, bins) auctions, bounds filled in."""
-    has_cells = np.bincount(sample.age) > 0
-    ages, day = np.flatnonzero(has_cells), (np.cumsum(has_cells) - 1)[sample.age]
-    segments, most = np.arange(counts.rows), MOST_HISTOGRAMS // len(ages)
-    if counts.rows > most:
-        by_size = np.argsort(-np.bincount(sample.segment, sample.auctions, counts.rows), kind="stable")
-        spaced = np.linspace(most // 4, counts.rows - 1, most - most // 4).astype(np.intp)
+    ages, total = np.flatnonzero(np.bincount(sample.age)), len(sample.unpriced)
+    segments, most = np.arange(total), MOST_HISTOGRAMS // len(ages)
+    if total > most:
+        by_size = np.argsort(-np.bincount(sample.segment, sample.auctions, total), kind="stable")
+        spaced = np.linspace(most // 4, total - 1, most - most // 4).astype(np.intp)
         segments = np.sort(np.concatenate([by_size[: most // 4], by_size[spaced]]))
-    slot = np.full(counts.rows, -1)
-    slot[segments] = np.arange(len(segments))
-    row = slot[counts.row]
-    row_of_day = np.where(row < 0, -1, day * len(segments) + row)
-    tally = replace(counts, rows=len(ages) * len(segments), row=row_of_day).tally()
-    daily = tally.exact
-    if tally.censored:
-        whole = replace(counts, rows=len(segments), row=row).tally()
-        prior = np.tile(estimate(whole, pooled, 10 * sample.unit, tolerance=1e-2), (len(ages), 1))
-        daily = complete(tally, estimate(tally, prior, 10 * sample.unit, tolerance=1e-2))
-    return ages, segments, daily.reshape(len(ages), len(segments), -1)
+    rows = len(ages) * len(segments)
+    row = np.full((ages[-1] + 1, total), -1)
+    row[np.ix_(ages, segments)] = np.arange(rows).reshape(len(ages), -1)
+    tallies = counts.grouped(row.ravel(), rows).tallies()
+    if not sample.censored:
+        daily = [tally.exact for _, tally in tallies]
+    else:
+        strength, segment = FILLING_STRENGTH * sample.unit, np.arange(rows) % len(segments)
+        whole = counts.grouped(np.where(row < 0, -1, row % len(segments)).ravel(), len(segments))
+        prior = np.vstack([estimate(tally, pooled, strength, tolerance=1e-2) for _, tally in whole.tallies()])
+        daily = [
+            complete(tally, estimate(tally, prior[segment[block]], strength, tolerance=1e-2))
+            for block, tally in tallies
+        ]
+    return ages, segments, np.vstack(daily).reshape(len(ages), len(segments), -1)
 
 
 def _thinned(daily: Floats, unit: float) -> tuple[Floats, Floats]:
@@ -144,7 +156,7 @@ def _choose_half_life(
     many segments, where that noise cancels and the move does not, so the market gets a score of its own.
     """
     half_lives = longest / 2.0 ** np.arange(max(1, int(np.log2(longest / SHORTEST_HALF_LIFE)) + 1))
-    volume, segment_loss, market_loss = test.sum(2, keepdims=True), [], []
+    volume, segment_loss, market_misses = test.sum(2, keepdims=True), [], []
     for half_life in half_lives:
         train = _days_before(ages, daily, len(test), half_life)
         segment_loss.append(scorer.best(train, test, normalized(train.sum(1, keepdims=True)))[0])
@@ -152,12 +164,18 @@ def _choose_half_life(
         known = (test * (size > 0)).sum(1)
         expected = (train * (volume / np.where(size > 0, size, 1))).sum(1)
         gap = np.cumsum(normalized(expected) - normalized(known), 1)
-        market_loss.append((gap**2 * known).sum() / test.sum())
-    # A gap of 0.005 in the market's CDF does not matter, and nor does one within a day's sampling error.
-    slack = 0.005**2 + len(test) * unit / test.sum() / 12
+        market_misses.append((gap**2 * known).sum(1))
+    market_loss = np.sum(market_misses, 1) / test.sum()
+    slack = HARMLESS_GAP**2 + len(test) * unit / test.sum() / 12  # The second term is sampling error.
     for_segments = np.argmax(np.array(segment_loss) <= min(segment_loss) + 1e-3 * abs(min(segment_loss)))
-    for_market = np.argmax(np.array(market_loss) <= min(market_loss) + slack)
-    return float(half_lives[max(for_segments, for_market)])
+    for_market = np.argmax(market_loss <= market_loss.min() + slack)
+    chosen = max(for_segments, for_market)
+
+    # No held-out day can say whether a move on the latest day will last, so that day counts about half.
+    latest, *earlier = market_misses[chosen] / test.sum((1, 2))
+    if earlier and latest > SURPRISE**2 * max(*earlier, HARMLESS_GAP**2 + unit / test[0].sum() / 6):
+        return min(float(half_lives[chosen]), 1.0)
+    return float(half_lives[chosen])
 
 
 def _choose_steps(train: Floats, test: Floats, codes: Sequence[Ints], scorer: _Scorer) -> tuple[Step, ...]:
