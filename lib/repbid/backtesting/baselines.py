@@ -1,10 +1,12 @@
 """Simpler ways to fill contracts. Each gets the demands, forecasts and caps that the plan starts from."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from repbid.arrays import Floats, Ints
-from repbid.backtesting.auctions import NOBODY
+from repbid.backtesting.auctions import NOBODY, Server
 from repbid.planning import DayProblem
 
 _MOST_ROUNDS = 50
@@ -82,6 +84,13 @@ class HighWaterMark(_Lottery):
     def winners(self, segment: Ints, price: Floats) -> Ints:
         auction, contract = self._entrants(segment)
         return self._pick(len(segment), auction, contract, self.rate[contract])
+
+
+BASELINES: dict[str, Callable[[DayProblem, csr_array, np.random.Generator], Server]] = {
+    "contracts_first": ContractsFirst,
+    "fixed_bid": FixedBid,
+    "high_water_mark": HighWaterMark,
+}
 
 
 def cheapest_bids(problem: DayProblem) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from repbid.backtesting.auctions import MOST_DRAWS, Auctions, Wins, draw_auctions, serve, stream
-from repbid.backtesting.baselines import ContractsFirst, FixedBid, HighWaterMark
+from repbid.backtesting.baselines import BASELINES
 from repbid.backtesting.hindsight import best_in_hindsight
 from repbid.backtesting.score import Field, Score
 from repbid.backtesting.stored import serve_tables, stamped
@@ -24,7 +24,8 @@ from repbid.settings import Settings
 from repbid.targeting import eligibility
 
 METHODS = ("repbid", "contracts_first", "fixed_bid", "paper", "high_water_mark", "hindsight")
-_BASELINES = {"contracts_first": ContractsFirst, "fixed_bid": FixedBid, "high_water_mark": HighWaterMark}
+#: What the summary counts: this part of what is due, this multiple of the target, this part of the days.
+FILLED, ON_TARGET, ON_PACE = 0.99, 1.02, 0.8
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,23 @@ class Backtest:
     publishers: pd.DataFrame
     days: pd.DataFrame
     warnings: list[str]
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each method. The first four columns are shares of the contracts."""
+        rows = self.contracts
+        table = pd.DataFrame(
+            {
+                "filled": rows["delivered"] >= FILLED * rows["due"],
+                "past_goal": rows["delivered"] > rows["goal"],
+                "on_target": ~(rows["mean_cpm"] > ON_TARGET * rows["target_cpm"]),
+                "on_pace": rows["on_pace"] >= ON_PACE,
+                "delivery": rows["delivery"].clip(upper=1),
+                "distance": rows["distance"],
+            }
+        )
+        totals = self.publishers.groupby("method", sort=False).sum(numeric_only=True)
+        kept = totals["spot_revenue"] / totals["market_revenue"]
+        return table.groupby(rows["method"], sort=False).mean().assign(spot_kept=kept)
 
 
 def backtest_books(
@@ -67,6 +85,8 @@ def backtest_books(
             run = _Run(book, Field(book.publisher, tuple(contracts), start, end, book.cells), settings, seed)
             scores += run.replay(list(dict.fromkeys(methods)), most_draws)
             warnings += [f"Publisher {book.publisher}: {warning}" for warning in run.warnings]
+    if warnings and not scores:
+        raise PlanError("\n".join(warnings))
     if not scores:
         raise InputError(f"No contract is in flight from {start} to {end}. Choose other days.")
     contracts_frame, publishers, days = (
@@ -92,7 +112,7 @@ class _Run:
         for offset, day in enumerate(field.days):
             auctions = draw_auctions(self.book.cells, day, settings.landscape, self._rng(day, ""), most_draws)
             field.add_day(auctions)
-            live = np.flatnonzero(field.live[:, offset])
+            live = np.flatnonzero(field.live[:, offset]).tolist()
             if len(live) == 0:
                 continue
             if len(auctions.weight) == 0:
@@ -102,7 +122,7 @@ class _Run:
             for method, score in scores.items():
                 book = replace(self.book, delivery=tuple(delivery[method]))
                 try:
-                    score.add(offset, self._serve(method, book, day, market, auctions, live.tolist()))
+                    score.add(offset, self._serve(method, book, day, market, auctions, live))
                 except PlanError as error:
                     score.unplanned_days += 1
                     self.warnings.append(f"{method} has no plan for {day} and delivers nothing then. {error}")
@@ -127,7 +147,7 @@ class _Run:
             ledger.spend,
         )
         rows = []
-        for j in np.flatnonzero(field.first < 0):
+        for j in np.flatnonzero(field.first < 0).tolist():
             rows.append(self._delivery(j, eve, field.priced[j], field.spend[j] / 1000))
             rows.append(self._delivery(j, eve, field.delivered[j] - field.priced[j], None))
         if rows:
@@ -139,13 +159,13 @@ class _Run:
     ) -> Wins:
         settings, rng = self.settings, self._rng(day, method)
         contracts = [self.field.contracts[j] for j in live]
-        if method in _BASELINES:
+        if method in BASELINES:
             pace = pace_flights(book, day, settings, market)
-            bare = bare_problem(market, pace, settings.plan)
+            bare = bare_problem(market, pace, settings)
             problem = replace(bare, demand=pace.wish, supply=bare.supply * (1 - settings.plan.margin))
             eligible = eligibility([contract.targeting for contract in contracts], auctions.segments)
             caps = daily_caps(pace.wish, pace, settings.plan).astype(float)
-            return serve(auctions, _BASELINES[method](problem, eligible, rng), caps)
+            return serve(auctions, BASELINES[method](problem, eligible, rng), caps)
         if method == "paper":
             plan = settings.plan.model_copy(update={"method": "scale_targets"})
             settings = settings.model_copy(update={"plan": plan})

@@ -20,7 +20,7 @@ _COLUMNS = ("publisher", "segment", "price")
 class Replay:
     """What the bids won."""
 
-    #: ``publisher``, ``contract_id``, ``impressions``, ``spend`` (currency) and ``mean_cpm`` of each contract.
+    #: Each contract's ``publisher``, ``contract_id``, ``impressions``, ``spend`` and ``mean_cpm``.
     contracts: pd.DataFrame
     #: The id of the contract that won each auction, or None. It has the auctions' index.
     winner: pd.Series

@@ -64,7 +64,7 @@ def settle(bare: DayProblem, wish: Floats, margin: float, target: Floats) -> Set
         hurt = (plan.shortfall > floor.plan.shortfall + TOLERANCE * result.problem.demand) | (
             plan.effective_target > limit * (1 + TOLERANCE)
         )
-        contracts, segments = _yielding(plan, bare.priority, claim, hurt, kept > 0, segment_kept > 0)
+        contracts, segments = _yielding(bare, plan, claim, hurt, kept > 0, segment_kept > 0)
         if not contracts.any() and not segments.any():
             return result
         # Halving is worth a solve only where the bare problem leaves some room.
@@ -75,11 +75,11 @@ def settle(bare: DayProblem, wish: Floats, margin: float, target: Floats) -> Set
 
 
 def _yielding(
-    plan: Plan, priority: Floats, claim: Floats, hurt: Bools, has: Bools, segment_has: Bools
+    bare: DayProblem, plan: Plan, claim: Floats, hurt: Bools, has: Bools, segment_has: Bools
 ) -> tuple[Bools, Bools]:
     """The contracts and segments nearest to those ``hurt`` that still have some cushion to give."""
-    segment, contract = plan.pair_segment, plan.pair_contract
-    full = (np.bincount(segment, plan.cap, len(segment_has)) > FULL)[segment]
+    segment, contract, priority = plan.pair_segment, plan.pair_contract, bare.priority
+    full = (np.bincount(segment, plan.cap, len(segment_has)) > FULL * (1 - bare.explore))[segment]
     bidding = plan.cap > 0
     first = np.full(len(segment_has), np.inf)
     np.minimum.at(first, segment[bidding], priority[contract[bidding]])

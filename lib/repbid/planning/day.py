@@ -11,7 +11,7 @@ from repbid.planning.book import Book
 from repbid.planning.cushion import settle
 from repbid.planning.market import Market, read_market
 from repbid.planning.pacing import Pace, pace_flights
-from repbid.planning.problem import DayProblem
+from repbid.planning.problem import DayProblem, explored_share
 from repbid.settings import Settings
 from repbid.settings.plan import PlanSettings
 from repbid.solver import Plan
@@ -37,7 +37,7 @@ def plan_day(book: Book, day: date, settings: Settings, market: Market | None = 
     """Pace and solve ``day``. Pass ``market`` to reuse the fits made for the same book and day."""
     market = market or read_market(book, day, settings)
     pace = pace_flights(book, day, settings, market)
-    bare = bare_problem(market, pace, settings.plan)
+    bare = bare_problem(market, pace, settings)
     problem, plan, kept = settle(bare, pace.wish, settings.plan.margin, pace.ledger.target)
     return Day(book.publisher, day, market, pace, problem, plan, kept)
 
@@ -47,7 +47,7 @@ def day_problem(book: Book, day: date, settings: Settings) -> DayProblem:
     return plan_day(book, day, settings).problem
 
 
-def bare_problem(market: Market, pace: Pace, settings: PlanSettings) -> DayProblem:
+def bare_problem(market: Market, pace: Pace, settings: Settings) -> DayProblem:
     """The day with no margin and no lead."""
     supply = market.supply[:, 0]
     eligible = csr_array(pace.eligible * (supply > 0)[:, None] * (pace.wish > 0))
@@ -62,8 +62,9 @@ def bare_problem(market: Market, pace: Pace, settings: PlanSettings) -> DayProbl
         demand=pace.need,
         target=pace.ledger.day_target,
         priority=pace.priority,
-        objective=settings.objective,
-        method=settings.method,
+        objective=settings.plan.objective,
+        method=settings.plan.method,
+        explore=explored_share(settings),
     )
 
 

@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from repbid.contracts import Contract
 from repbid.planning.cushion import TOLERANCE, falls_short
 from repbid.planning.day import Day
+from repbid.planning.ledger import Ledger
 from repbid.planning.problem import rivals
 from repbid.planning.words import count, cpm, percent, some
 from repbid.targeting import unmatched
-
-#: The share of planned wins on assumed prices above which a run says so.
-MUCH_ASSUMED = 0.25
 
 
 class Verdict(NamedTuple):
@@ -27,31 +26,25 @@ def explain(day: Day) -> list[Verdict]:
     return [explainer.verdict(j) for j in range(len(day.pace.contracts))]
 
 
-def book_warnings(day: Day) -> list[str]:
-    """What deserves a look although it may change no status."""
-    pace, market, plan = day.pace, day.market, day.plan
-    warnings = [*market.warnings, *pace.ledger.warnings] if pace.contracts else []
-    unfinished = [contract for contract, owed in zip(pace.contracts, pace.ledger.owed, strict=True) if owed]
-    for contract in (*unfinished, *pace.later):
-        warnings += [
-            f"{contract.contract_id}: {note}" for note in unmatched(contract.targeting, market.known)
-        ]
-    if market.fitted is None:
-        return warnings
-    for contract, short in zip(pace.later, pace.flight_shortfall[len(pace.contracts) :], strict=True):
-        if short:
-            warnings.append(
-                f"{contract.contract_id} starts on {contract.start_date} and is forecast to miss its goal by "
-                f"{count(short)} impressions. Widen its targeting, extend its flight or lower its goal."
-            )
-    assumed = np.append(market.fitted.assumed, False)[market.fitted_row]
-    blind = plan.pair_impressions[assumed[plan.pair_segment]].sum()
-    if blind > MUCH_ASSUMED * plan.pair_impressions.sum():
-        warnings.append(
-            f"{percent(blind / plan.pair_impressions.sum())} of the planned impressions are in segments "
-            "whose prices are partly assumed (see landscapes.assumed). Log the outside price of wins too."
+def outcome(contract: Contract, ledger: Ledger, j: int) -> Verdict:
+    """The verdict on a contract that takes no more: its goal is met, or its flight is over."""
+    owed, priced = ledger.owed[j], ledger.priced[j]
+    price = f", at {cpm(ledger.spend[j] / priced)} CPM" if priced else ""
+    if priced and contract.target_cpm is not None:
+        price += f" against a target of {cpm(contract.target_cpm)}"
+    if owed == 0:
+        surplus = ledger.delivered[j] - contract.impressions
+        extra = f" It was served {count(surplus)} more." if surplus >= 1 else ""
+        return Verdict(
+            "finished", f"The goal of {count(contract.impressions)} impressions is met{price}.{extra}"
         )
-    return warnings
+    text = (
+        f"The flight ended on {contract.end_date}, {count(owed)} impressions short "
+        f"({percent(owed / contract.impressions)} of its goal){price}."
+    )
+    if np.isnan(ledger.last_day[j]):
+        return Verdict("ended", f"{text} Its last day's delivery has not been reported yet.")
+    return Verdict("ended", f"{text} Extend end_date to make them up.")
 
 
 class _Explainer:
@@ -66,7 +59,7 @@ class _Explainer:
     def verdict(self, j: int) -> Verdict:
         contract, ledger = self.pace.contracts[j], self.ledger
         if ledger.owed[j] == 0:
-            return Verdict("finished", f"The goal of {count(contract.impressions)} impressions is met.")
+            return outcome(contract, ledger, j)
         if self.pace.flight_supply[j] == 0:
             return Verdict("no_supply", self._no_supply(j))
         troubles = {
@@ -149,14 +142,14 @@ class _Explainer:
                 f"It has paid {cpm(ledger.spend[j] / ledger.priced[j])} CPM so far against a target of "
                 f"{cpm(target)}, so today aimed for {cpm(asked)}."
             )
-        others = self.rivals.get(j)
+        others = [self.pace.contracts[k].contract_id for k in self.rivals.get(j, ())]
         if self.lifted[j]:
             if self.problem.method == "scale_targets":
                 cause = "the method scale_targets raises all targets until every contract fits"
-            elif others:
+            elif others and needed > plan.least_target[j] * (1 + 1e-3):
                 cause = f"too few cheap auctions are left beside {some(others)}"
             else:
-                cause = "its targeting has too few auctions that cheap"
+                cause, others = "its targeting has too few auctions that cheap", []
             rise = f" ({percent(needed / asked - 1)})" if asked > 0 else ""
             sentences.append(f"Today's target rose from {cpm(asked)} to {cpm(needed)} CPM{rise}: {cause}.")
         final = target + (needed - ledger.affordable[j]) * ledger.owed[j] / ledger.goal[j]

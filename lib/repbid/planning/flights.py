@@ -83,7 +83,7 @@ class Flights:
         plan = converged(solve(np.ones(1), flat, sizes, blocks, self.owed, unlimited, priority=self.priority))
 
         now = plan.pair_segment < eligible.shape[0]
-        today = np.bincount(plan.pair_contract[now], plan.pair_impressions[now], len(self.owed))
+        today = np.bincount(plan.pair_contract[now], plan.pair_impressions[now], len(self.owed)).astype(float)
         shortfall = np.maximum(plan.shortfall, self.owed - whole)
         shortfall[shortfall < np.maximum(0.5, 1e-6 * self.owed)] = 0
         # A flight that falls short misses the same part of today's demand as of the whole.

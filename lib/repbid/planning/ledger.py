@@ -118,7 +118,7 @@ class _Tally:
         self.open_days = range(self.start[self.unfinished].min(initial=today), today)
         self.first_late = max(self.latest + 1, today - lag_days)
         missed = (today - np.maximum(self.start, self.first_late)).clip(0)
-        self.guessed = np.floor(left.clip(0) * ratio(missed, missed + stop - today))
+        self.guessed = np.floor(left.clip(0) * ratio(missed * (stop > today), missed + stop - today))
 
     def total(self, values: Floats, rows: Bools) -> Floats:
         """Each contract's sum over those of ``rows`` that lie within its flight."""
@@ -160,7 +160,7 @@ class _Tally:
             yield f"{place} rows from before the flight of {some(names)}. They do not count."
 
     def _names(self, chosen: Bools) -> list[str]:
-        return [self.contracts[j].contract_id for j in np.flatnonzero(chosen)]
+        return [self.contracts[j].contract_id for j in np.flatnonzero(chosen).tolist()]
 
 
 def _even_share(contracts: Sequence[Contract], day: date, market: Market) -> Floats:

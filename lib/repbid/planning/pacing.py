@@ -12,7 +12,7 @@ from repbid.planning.book import Book, flight_days, in_flight
 from repbid.planning.flights import Flights
 from repbid.planning.ledger import Ledger, read_ledger
 from repbid.planning.market import Market
-from repbid.planning.problem import priorities, targets
+from repbid.planning.problem import explored_share, priorities, targets
 from repbid.settings import Settings
 from repbid.targeting import eligibility
 
@@ -57,7 +57,9 @@ def pace_flights(book: Book, day: date, settings: Settings, market: Market) -> P
     target = np.append(ledger.day_target, targets(later))
     priority = priorities(everyone)
 
-    flights = Flights(market.supply, eligible, start, stop, owed * in_sight, priority)
+    flights = Flights(
+        market.supply * (1 - explored_share(settings)), eligible, start, stop, owed * in_sight, priority
+    )
     fit = flights.fit()
     typical = market.supply.mean(axis=1)
     # Without feedback a lead is never paid back, so running ahead would pass the goal.

@@ -1,7 +1,7 @@
 """The arrays that go to the solver."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from repbid.arrays import Floats, Ints
 from repbid.contracts import Contract
 from repbid.errors import PlanError
+from repbid.settings import Settings
 from repbid.solver import Plan, solve
 
 
@@ -28,11 +29,19 @@ class DayProblem:
     priority: Floats
     objective: Literal["l2", "kl"]
     method: Literal["reachable", "scale_targets"]
+    explore: float = 0.0  #: The share of auctions at every price that no contract may take.
 
     def solve(self) -> Plan:
         """The day's allocation. Raises ``PlanError`` if the solver does not converge."""
-        arrays = self.prices, self.landscapes, self.supply, self.eligible, self.demand, self.target
-        return converged(solve(*arrays, self.objective, priority=self.priority, method=self.method))
+        usable = 1 - self.explore
+        arrays = self.prices, self.landscapes, self.supply * usable, self.eligible, self.demand, self.target
+        plan = converged(solve(*arrays, self.objective, priority=self.priority, method=self.method))
+        if usable == 1:
+            return plan
+        # The same wins, as shares of all the supply.
+        if self.objective == "kl":
+            return replace(plan, alpha=plan.alpha + np.log(usable), cap=plan.cap * usable)
+        return replace(plan, alpha=plan.alpha * usable, slope=plan.slope * usable, cap=plan.cap * usable)
 
 
 def converged(plan: Plan) -> Plan:
@@ -43,6 +52,11 @@ def converged(plan: Plan) -> Plan:
             f"optimality {plan.optimality:.2g}). Please report this, with the contracts and settings."
         )
     return plan
+
+
+def explored_share(settings: Settings) -> float:
+    """The share of auctions to leave alone. It is needed only where a win hides the outside price."""
+    return settings.plan.explore if settings.logs.columns.price_below else 0.0
 
 
 def targets(contracts: Sequence[Contract]) -> Floats:

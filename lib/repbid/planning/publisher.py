@@ -6,11 +6,13 @@ from datetime import date
 import pyarrow as pa
 
 from repbid.planning.bids import bid_rows
-from repbid.planning.book import Book
+from repbid.planning.book import Book, just_ended
 from repbid.planning.day import plan_day
-from repbid.planning.explain import book_warnings
+from repbid.planning.delivery import delivery_source
+from repbid.planning.ledger import read_ledger
 from repbid.planning.market import Market
-from repbid.planning.tables import allocation_rows, landscape_rows, plan_rows
+from repbid.planning.notices import book_warnings
+from repbid.planning.tables import allocation_rows, closing_rows, landscape_rows, plan_rows
 from repbid.planning.verify import verify
 from repbid.settings import Settings
 
@@ -32,11 +34,15 @@ def plan_publisher(
 ) -> PublisherPlan:
     """Plan ``day`` from what ``book`` holds of the days before it.
 
+    Pass ``market`` to reuse the fits made for the same book and day.
     Raises ``PlanError`` if the solver does not converge or the stored bids would miss the plan.
     """
     solved = plan_day(book, day, settings, market)
     landscapes, plans, bid_tables = landscape_rows(solved), plan_rows(solved), bid_rows(solved, settings)
     verify(bid_tables, landscapes, plans)
+    if (ended := just_ended(book.contracts, day)) and delivery_source(book, settings) != "assumed":
+        closing = closing_rows(book.publisher, ended, read_ledger(book, ended, day, settings, solved.market))
+        plans = pa.concat_tables([plans, closing]).sort_by("contract_id")
     return PublisherPlan(
         landscapes, allocation_rows(solved), plans, bid_tables, book_warnings(solved), solved.plan.optimality
     )

@@ -6,8 +6,11 @@ import numpy as np
 import pyarrow as pa
 
 from repbid.arrays import Floats, Ints
+from repbid.contracts import Contract
 from repbid.planning.day import Day
-from repbid.planning.explain import explain
+from repbid.planning.explain import Verdict, explain, outcome
+from repbid.planning.ledger import Ledger
+from repbid.planning.problem import ratio
 from repbid.store.schemas.planned import ALLOCATIONS, LANDSCAPES, PLANS
 
 _DIAGNOSTICS = (
@@ -66,36 +69,54 @@ def allocation_rows(day: Day) -> pa.Table:
 
 def plan_rows(day: Day) -> pa.Table:
     """A row for each contract in flight."""
-    pace, problem, plan, ledger = day.pace, day.problem, day.plan, day.pace.ledger
-    contracts, verdicts = pace.contracts, explain(day)
-    market_spend = problem.supply * (problem.landscapes @ problem.prices)
+    pace, problem, plan = day.pace, day.problem, day.plan
+    market_spend = problem.supply * np.einsum("ik,k->i", problem.landscapes, problem.prices)
     return PLANS.rows(
-        publisher=[day.publisher] * len(contracts),
-        contract_id=[contract.contract_id for contract in contracts],
-        start_date=[contract.start_date for contract in contracts],
-        end_date=[contract.end_date for contract in contracts],
-        targeting=[contract.targeting.text for contract in contracts],
-        priority=[contract.priority for contract in contracts],
-        goal_impressions=ledger.goal,
-        delivered_impressions=ledger.delivered,
-        delivered_cpm=_mean(ledger.spend, ledger.priced),
-        delivery_source=[ledger.source] * len(contracts),
-        last_day_impressions=_finite(ledger.last_day),
-        last_day_cpm=_finite(ledger.last_day_cpm),
+        **_accounts(day.publisher, pace.contracts, pace.ledger, explain(day)),
         demand=problem.demand,
         expected_impressions=problem.demand - plan.shortfall,
         shortfall=plan.shortfall,
-        flight_shortfall=pace.flight_shortfall[: len(contracts)],
-        target_cpm=_finite(ledger.target),
+        flight_shortfall=pace.flight_shortfall[: len(pace.contracts)],
         day_target_cpm=_finite(problem.target),
         effective_target_cpm=_finite(plan.effective_target),
         expected_cpm=_mean(plan.spend, plan.delivered),
         expected_spend=plan.spend / 1000,
         market_cpm=_mean(pace.eligible.T @ market_spend, pace.eligible.T @ problem.supply),
         distance=_finite(plan.distance),
-        status=[verdict.status for verdict in verdicts],
-        reason=[verdict.reason for verdict in verdicts],
     )
+
+
+def closing_rows(publisher: str, contracts: Sequence[Contract], ledger: Ledger) -> pa.Table:
+    """The rows of ``plans`` that record how flights ended. They plan nothing."""
+    verdicts = [outcome(contract, ledger, j) for j, contract in enumerate(contracts)]
+    columns = _accounts(publisher, contracts, ledger, verdicts)
+    columns |= dict.fromkeys(
+        ("demand", "expected_impressions", "shortfall", "expected_spend"), 0 * ledger.goal
+    )
+    columns["flight_shortfall"] = ledger.owed
+    return PLANS.rows(**{name: columns.get(name, pa.nulls(len(contracts))) for name in PLANS.body.names})
+
+
+def _accounts(
+    publisher: str, contracts: Sequence[Contract], ledger: Ledger, verdicts: Sequence[Verdict]
+) -> dict[str, object]:
+    return {
+        "publisher": [publisher] * len(contracts),
+        "contract_id": [contract.contract_id for contract in contracts],
+        "start_date": [contract.start_date for contract in contracts],
+        "end_date": [contract.end_date for contract in contracts],
+        "targeting": [contract.targeting.text for contract in contracts],
+        "priority": [contract.priority for contract in contracts],
+        "goal_impressions": ledger.goal,
+        "target_cpm": _finite(ledger.target),
+        "delivered_impressions": ledger.delivered,
+        "delivered_cpm": _mean(ledger.spend, ledger.priced),
+        "delivery_source": [ledger.source] * len(contracts),
+        "last_day_impressions": _finite(ledger.last_day),
+        "last_day_cpm": _finite(ledger.last_day_cpm),
+        "status": [verdict.status for verdict in verdicts],
+        "reason": [verdict.reason for verdict in verdicts],
+    }
 
 
 def lists(offsets: Ints, values: Floats) -> pa.ListArray:
@@ -113,4 +134,4 @@ def _finite(values: Floats) -> pa.Array:
 
 
 def _mean(total: Floats, weight: Floats) -> pa.Array:
-    return _finite(np.divide(total, weight, out=np.full(len(total), np.nan), where=weight > 0))
+    return _finite(ratio(total, weight, np.nan))
