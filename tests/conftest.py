@@ -1,14 +1,21 @@
 """One lazy Spark session for the whole suite, and the optional real data."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+import repbid
+from repbid.cli import main
+from tests.world import DAY, World
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
 settings.load_profile("seeded")
 
-REAL_DATA = Path(__file__).parents[2] / "shared" / "data"
+ROOT = Path(__file__).parents[1]
+REAL_DATA = ROOT.parent / "shared" / "data"
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -38,3 +45,43 @@ def real_data():
     if not REAL_DATA.is_dir():
         pytest.skip("the real data sets state no licence, so they are read from ../shared/data; it is absent")
     return REAL_DATA
+
+
+@pytest.fixture
+def world(tmp_path):
+    """Logs, contracts and settings, with nothing planned yet."""
+    return World.make(tmp_path / "world")
+
+
+@pytest.fixture(scope="session")
+def first_run(spark, tmp_path_factory):
+    """A world with one day published, and that run's result. Tests must not change it."""
+    world = World.make(tmp_path_factory.mktemp("published") / "world")
+    return world, repbid.run(world.config, DAY, spark=spark)
+
+
+@pytest.fixture
+def published(first_run, tmp_path):
+    """A copy of that world, free to change."""
+    return first_run[0].copy(tmp_path / "world")
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command line in this process, and gives its exit status, output and errors."""
+
+    def call(*args):
+        with pytest.raises(SystemExit) as exit:
+            main([str(arg) for arg in args])
+        return exit.value.code, *capsys.readouterr()
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", folder, ROOT]
+    subprocess.run(build, check=True, capture_output=True)
+    (path,) = folder.glob("*.whl")
+    return path

@@ -3,9 +3,17 @@
 import os
 import re
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Self, get_args
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 _URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")
 
@@ -31,12 +39,20 @@ class Section(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _no_flag_for_a_number(cls, value: object, info: ValidationInfo) -> object:
+        kind = cls.model_fields[info.field_name or ""].annotation
+        if isinstance(value, bool) and bool not in (kind, *get_args(kind)):
+            raise ValueError(f"it is {str(value).lower()}, but this setting is not a switch; give it a value")
+        return value
+
 
 class Source(Section):
     """Input that is either at a path or in a catalog table."""
 
-    path: Location | None = None
-    table: str | None = None
+    path: Location | None = Field(None, description="A local path or any Hadoop URI. Set this or `table`.")
+    table: str | None = Field(None, description="A table of Spark's catalog, in place of `path`.")
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:

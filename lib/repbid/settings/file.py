@@ -23,7 +23,9 @@ from repbid.settings.sheets import SheetSettings
 class Settings(Section):
     """Everything that a run needs to know."""
 
-    timezone: str = "UTC"
+    timezone: str = Field(
+        "UTC", description="The IANA zone where days begin, and the zone of times that carry none."
+    )
     logs: LogSettings
     contracts: SheetSettings
     delivery: SheetSettings | None = None

@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from repbid.settings.base import Location, Section
 
@@ -10,8 +10,22 @@ from repbid.settings.base import Location, Section
 class OutputSettings(Section):
     """Where the tables go: under a folder, or into a database of the catalog."""
 
-    path: Location | None = None
-    database: str | None = None
+    path: Location | None = Field(
+        None,
+        description="A folder or Hadoop URI, with one Delta table in each subfolder. Set this or `database`.",
+    )
+    database: str | None = Field(
+        None,
+        min_length=1,
+        description="`database` or `catalog.database`, in place of `path`. It is made if need be.",
+    )
+
+    @field_validator("path")
+    @classmethod
+    def _no_pattern(cls, path: str | None) -> str | None:
+        if path and "*" in path:
+            raise ValueError("it holds a *, but it must name one folder")
+        return path
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:
@@ -23,14 +37,26 @@ class OutputSettings(Section):
 class Limits(Section):
     """The most that a run brings to the driver, and how far prices may lie from targets."""
 
-    max_segments: int = Field(1_000_000, ge=1)
-    max_contracts: int = Field(100_000, ge=1)
-    max_cells: int = Field(60_000_000, ge=1)
-    max_price_ratio: float = Field(50.0, gt=1)
+    max_segments: int = Field(1_000_000, ge=1, description="Segments in a run, over all publishers.")
+    max_contracts: int = Field(100_000, ge=1, description="Rows of the contracts table.")
+    max_cells: int = Field(
+        60_000_000, ge=1, description="Histogram cells (a day, segment, contract and price) in a run."
+    )
+    max_price_ratio: float = Field(
+        50.0,
+        gt=1,
+        description="A typical bid this many times above or below the targets is taken for a wrong unit.",
+    )
 
 
 class RunSettings(Section):
     """Where publishers are solved."""
 
-    solve_on: Literal["driver", "executors"] = "driver"
-    workers: int | None = Field(None, ge=1)
+    solve_on: Literal["driver", "executors"] = Field(
+        "driver", description="Where publishers are solved. The tables are the same either way."
+    )
+    workers: int | None = Field(
+        None,
+        ge=1,
+        description="Driver processes or executor tasks that solve. Unset, it follows the cores and the publishers.",
+    )

@@ -1,0 +1,50 @@
+"""Real prices, through settings alone."""
+
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+import repbid
+from repbid.backtesting import replay
+from repbid.segments import segment_key
+from repbid.settings.job import OutputSettings
+from tests.world import read_table
+
+CONFIG = Path(__file__).parents[2] / "conf" / "ipinyou.toml"
+DAY = date(2013, 6, 11)
+
+
+def test_the_plan_for_11_june_2013_delivers_on_that_days_auctions(spark, real_data, tmp_path):
+    settings = repbid.load_settings(CONFIG).model_copy(update={"output": OutputSettings(path=str(tmp_path))})
+    result = repbid.run(settings, DAY, spark=spark)
+    assert (result.outcome, result.rejects) == ("published", {})
+    assert result.plans.groupby("publisher").size().to_dict() == {"1": 5, "2": 5, "3": 5}
+
+    log = pd.read_csv(real_data / "ipinyou_week.csv", dtype=str, keep_default_na=False)
+    log = log[log["timestamp"].str.startswith("20130611")].sort_values("timestamp")
+    segments = map(segment_key, log[list(settings.logs.segment_by)].to_dict("records"))
+    auctions = pd.DataFrame(
+        {"publisher": log["adexchange"], "segment": list(segments), "price": log["payprice"].astype(float)}
+    )
+    won = replay(read_table(tmp_path / "bid_tables"), auctions, DAY).contracts
+    both = result.plans.merge(won, on=["publisher", "contract_id"])
+    print(
+        both[
+            [
+                "publisher",
+                "contract_id",
+                "goal_impressions",
+                "impressions",
+                "target_cpm",
+                "mean_cpm",
+                "market_cpm",
+                "status",
+            ]
+        ].to_string()
+    )
+
+    assert (both["impressions"] <= both["goal_impressions"]).all()
+    assert both["impressions"].sum() >= 0.9 * both["goal_impressions"].sum()
+    limited = both.dropna(subset="target_cpm")
+    assert 1000 * limited["spend"].sum() <= 1.05 * (limited["target_cpm"] * limited["impressions"]).sum()
