@@ -24,6 +24,7 @@ _SPECIAL = re.compile(r'[%;=|"!]')
 _ESCAPED = re.compile("%(25|3B|3D|7C|22|21)", re.IGNORECASE)
 _NAME = re.compile(r"([^;=]*?)(!?=|;|\Z)")
 _VALUE = re.compile(r'\s*(?:"((?:[^"]|"")*)"\s*|([^;|]*))([;|]|\Z)')
+_BREAK = re.compile(r"[\t\r\n]")
 _EXAMPLE = "region=CA|NY; device!=tablet"
 
 
@@ -212,6 +213,11 @@ def _slip(name: str, value: str, names: list[str]) -> str | None:
             f"the value {value!r} of {name!r} holds an =. Write clauses as in {_EXAMPLE}, "
             "or put the value in double quotes."
         )
+    if _BREAK.search(value):
+        return (
+            f"the value {value!r} of {name!r} holds a line break or a tab. Join values with |, "
+            "or put the value in double quotes."
+        )
     return None
 
 
@@ -244,4 +250,5 @@ def _unescape(text: str) -> str:
 
 
 def _spell(value: str) -> str:
-    return _escape(value) if value and value == value.strip() else f'"{_escape(value)}"'
+    plain = value and value == value.strip() and not _BREAK.search(value)
+    return _escape(value) if plain else f'"{_escape(value)}"'

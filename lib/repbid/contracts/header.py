@@ -56,14 +56,17 @@ class Layout:
         """The header's cells."""
         return self.grid.rows[self.header].cells
 
+    @property
+    def spare_titles(self) -> list[Any]:
+        """The headers of the columns that are no field's."""
+        used = {column for columns in self.columns.values() for column in columns}
+        return [title for column, title in enumerate(self.titles) if column not in used and title is not None]
+
     def header_problems(self, fields: Sequence[Field], own: Mapping[str, str], section: str) -> Iterator[str]:
         """Fields that are missing, misspelt or there twice."""
         number = self.grid.rows[self.header].number
         place = f"{self.grid.place}, row {number}" if number else self.grid.place
-        used = {column for columns in self.columns.values() for column in columns}
-        spare = [
-            title for column, title in enumerate(self.titles) if column not in used and title is not None
-        ]
+        spare = self.spare_titles
         unknown = {fold(title): title for title in spare if isinstance(title, str)}
         for name, need, _ in fields:
             if len(columns := self.columns.get(name, [])) > 1:
@@ -76,12 +79,11 @@ class Layout:
                 key for key in unknown if wanted in key or (len(key) > 2 and key in wanted)
             ]
             if need == "required" or name in own or alike or (need == "expected" and spare):
-                add = "Add it" if need == "required" else "Add it, even if empty"
                 guess = unknown[alike[0]] if alike else "its header"
                 garbled = [title.reason for title in spare if isinstance(title, Unreadable) and name in own]
                 yield (
                     f"{place}: there is no column {own.get(name, name)!r}. "
-                    f'{add}, or set {section}.columns.{name} = "{guess}".'
+                    f'Add it, or set {section}.columns.{name} = "{guess}".'
                     + "".join(f" A header {reason}" for reason in garbled[:1])
                 )
 

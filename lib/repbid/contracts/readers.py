@@ -23,10 +23,10 @@ _CONTRACTS = (
     Field("start_date", aliases=("start",)),
     Field("end_date", aliases=("end",)),
     Field("impressions"),
-    Field("target_cpm", "expected"),
-    Field("targeting", "expected"),
     Field("priority", "optional"),
 )
+#: A file that lacked one of these columns would silently lift every contract's limit or targeting.
+_TERMS = ("target_cpm", "targeting")
 _DELIVERY = (_PUBLISHER, _CONTRACT_ID, _DATE, Field("impressions"), Field("spend", "optional"))
 
 _NO_LIMIT = BLANKS | {"no limit", "unlimited", "inf", "infinity"}
@@ -40,17 +40,25 @@ def read_contracts(
     section: SheetSettings, segment_by: Sequence[str], *, fetch: Fetch | None = None
 ) -> list[Contract]:
     """The contracts, in the table's order. Raises ``InputError`` with every problem in it."""
-    return _contracts(_open(section, "contracts", _CONTRACTS, fetch), segment_by)
+    sheet = _open(section, "contracts", [*_CONTRACTS, *map(Field, _TERMS)], fetch)
+    for name in sheet.ignored(segment_by):
+        log.warning(
+            f"{sheet.place}: the column {name!r} is ignored. To target on it, use the targeting column."
+        )
+    return _contracts(sheet, segment_by)
 
 
 def parse_contracts(
     rows: Sequence[Mapping[str, object]], segment_by: Sequence[str], *, name: str = "contracts"
 ) -> list[Contract]:
-    """``read_contracts`` for rows that are given as dicts. ``name`` stands for them in messages."""
+    """``read_contracts`` for rows that are given as dicts. ``name`` stands for them in messages.
+
+    ``target_cpm`` and ``targeting`` may be left out.
+    """
     keys = list(dict.fromkeys(key for row in rows for key in row))
     grid = Grid.of_records(name, keys, ([tidy(row.get(key)) for key in keys] for row in rows))
-    settings = SheetSettings(table=name)
-    return _contracts(Sheet(lambda: [grid], settings, "contracts", _CONTRACTS), segment_by)
+    fields = [*_CONTRACTS, *(Field(term, "expected") for term in _TERMS)]
+    return _contracts(Sheet(lambda: [grid], SheetSettings(table=name), "contracts", fields), segment_by)
 
 
 def _contracts(sheet: Sheet, segment_by: Sequence[str]) -> list[Contract]:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from repbid.contracts.dates import DateStyle
 from repbid.contracts.grid import BadCell, Grid, Unreadable
-from repbid.contracts.header import Field, find_layout
+from repbid.contracts.header import Field, find_layout, fold
 from repbid.contracts.numbers import NumberStyle, currency, marks_shown
 from repbid.errors import InputError
 from repbid.settings.sheets import SheetSettings
@@ -63,6 +63,11 @@ class Sheet:
     def has(self, name: str) -> bool:
         """Whether the table has a column for the field."""
         return name in self._layout.columns
+
+    def ignored(self, names: Iterable[str]) -> list[str]:
+        """Those of ``names`` that head a column which is no field's."""
+        spare = {fold(title) for title in self._layout.spare_titles if isinstance(title, str)}
+        return [name for name in names if fold(name) in spare]
 
     def row_number(self, index: int) -> int:
         """The number that the user sees beside a data row."""

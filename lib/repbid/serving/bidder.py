@@ -107,18 +107,18 @@ class Bidder:
 
     def record_win(self, publisher: str, contract_id: str, count: int = 1) -> None:
         """Count impressions that were served. A contract stops bidding at its goal or its daily cap."""
-        self._state.count(publisher, contract_id, _whole(count), within_limits=False)
+        self._state.count(str(publisher).strip(), contract_id, _whole(count), within_limits=False)
 
     def claim(self, publisher: str, contract_id: str, count: int = 1) -> int:
         """``record_win`` before serving: count only the wins that fit the limits, and return how many.
 
         Serving just those keeps a contract from passing its goal, however many of its bids are in flight.
         """
-        return self._state.count(publisher, contract_id, _whole(count), within_limits=True)
+        return self._state.count(str(publisher).strip(), contract_id, _whole(count), within_limits=True)
 
     def remaining(self, publisher: str, contract_id: str) -> float:
         """The wins that the contract may still take today; ``inf`` if the table sets no limit."""
-        return self._state.room(publisher, contract_id)
+        return self._state.room(str(publisher).strip(), contract_id)
 
     def wins(self) -> Wins:
         """The wins that this bidder has counted, by (publisher, contract_id, day)."""
@@ -174,6 +174,8 @@ class Bidder:
         if plan is None:
             if not isinstance(publisher, str):
                 raise InputError(f"publisher is {publisher!r}. Give it as text, as the contracts spell it.")
+            if publisher != publisher.strip():
+                return self._plan(publisher.strip())
             if self._wanted is not None and publisher not in self._wanted:
                 raise InputError(f"{publisher!r} was not loaded. Add it to publishers in the call of load.")
         return plan
@@ -184,6 +186,6 @@ def _stamps(plans: Mapping[str, Tables]) -> dict[str, tuple[dt.date, str]]:
 
 
 def _whole(count: Any) -> int:
-    if not (isinstance(count, int | float | np.number) and count >= 0 and count % 1 == 0):
+    if not (isinstance(count, int | float | np.number) and count >= 0 and float(count).is_integer()):
         raise InputError(f"count is {count!r}. Give a whole number of wins, 0 or more.")
     return int(count)

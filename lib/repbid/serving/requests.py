@@ -92,13 +92,13 @@ def _compact(numbers: Ints, limit: int) -> tuple[list[int], Ints]:
 def _text(name: str, value: Any) -> str:
     """The value as the job reads it from a log."""
     if isinstance(value, str):
-        return value
-    if value is None or (isinstance(value, float) and value != value):
+        return value.strip()
+    if value is None or (isinstance(value, float | np.floating) and value != value):
         return ""
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
-    if isinstance(value, Integral):
-        return str(value)
+    if isinstance(value, Integral) or (isinstance(value, float | np.floating) and value % 1 == 0):
+        return str(int(value))
     raise InputError(
         f"{name} is {value!r}, which has no one spelling. Give it as the text that is in the logs."
     )
