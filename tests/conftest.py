@@ -1,7 +1,9 @@
 """One lazy Spark session for the whole suite, and the optional real data."""
 
+import os
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 import pytest
@@ -16,6 +18,9 @@ settings.load_profile("seeded")
 
 ROOT = Path(__file__).parents[1]
 REAL_DATA = ROOT.parent / "shared" / "data"
+
+#: Short runs end before the optimizing compiler pays for itself.
+QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=512m"
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -33,7 +38,7 @@ def spark(tmp_path_factory):
         {
             "spark.sql.shuffle.partitions": "1",
             "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("catalog")),
-            "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=512m",
+            "spark.driver.extraJavaOptions": QUICK_JVM,
         }
     )
     yield session
@@ -85,3 +90,21 @@ def wheel(tmp_path_factory):
     subprocess.run(build, check=True, capture_output=True)
     (path,) = folder.glob("*.whl")
     return path
+
+
+@pytest.fixture
+def bare_python(tmp_path):
+    """A Python with repbid's dependencies but not repbid, so that only a package that is given to it can run."""
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv"], check=True)
+    (packages,) = (tmp_path / "venv").glob("lib/python*/site-packages")
+    # A folder that a .pth file adds has its own .pth files ignored, and the editable install is one of those.
+    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    python = tmp_path / "venv" / "bin" / "python"
+    assert subprocess.run([python, "-c", "import repbid"], capture_output=True, cwd=tmp_path).returncode == 1
+    return python
+
+
+@pytest.fixture(scope="session")
+def quick_environment():
+    """For a process with a JVM of its own."""
+    return os.environ | {"SPARK_SUBMIT_OPTS": QUICK_JVM, "SPARK_DAEMON_JAVA_OPTS": QUICK_JVM}

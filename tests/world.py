@@ -27,7 +27,16 @@ CONTRACTS = (
     ("spring", SPORT, DAY - timedelta(2), DAY + timedelta(5), 3200, 1.0, "", ""),
     ("too big", SPORT, DAY, DAY + timedelta(3), 90_000, "", "region=CA", ""),
 )
-HEADER = "contract_id,publisher,start_date,end_date,impressions,target_cpm,targeting,priority".split(",")
+HEADER = [
+    "contract_id",
+    "publisher",
+    "start_date",
+    "end_date",
+    "impressions",
+    "target_cpm",
+    "targeting",
+    "priority",
+]
 
 
 @dataclass

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from repbid.job.daily import run
     from repbid.job.inputs import check
     from repbid.job.report import report
+    from repbid.job.tables import table
     from repbid.job.what_if import what_if
     from repbid.settings import load_settings
     from repbid.spark import spark_session
@@ -30,6 +31,7 @@ __all__ = [
     "report",
     "run",
     "spark_session",
+    "table",
     "what_if",
 ]
 
@@ -41,6 +43,7 @@ _HOMES = {
     "report": "job.report",
     "run": "job.daily",
     "spark_session": "spark",
+    "table": "job.tables",
     "what_if": "job.what_if",
 }
 

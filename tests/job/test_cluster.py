@@ -1,12 +1,10 @@
 """The documented spark-submit line, on a standalone master with two workers on loopback."""
 
 import json
-import os
 import shutil
 import signal
 import socket
 import subprocess
-import sys
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -21,7 +19,6 @@ from tests.world import DAY
 
 ROOT = Path(__file__).parents[2]
 SPARK_BIN = Path(pyspark.__file__).parent / "bin"
-QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
 
 
 def free_port():
@@ -47,26 +44,13 @@ def kill_tree(process):
 
 
 @pytest.fixture
-def bare_python(tmp_path):
-    """A Python with repbid's dependencies but not repbid, so that only the shipped package can be run."""
-    subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv"], check=True)
-    (packages,) = (tmp_path / "venv").glob("lib/python*/site-packages")
-    # A folder that a .pth file adds has its own .pth files ignored, and the editable install is one of those.
-    (packages / "dependencies.pth").write_text(str(Path(pyspark.__file__).parents[1]))
-    python = tmp_path / "venv" / "bin" / "python"
-    assert subprocess.run([python, "-c", "import repbid"], capture_output=True, cwd=tmp_path).returncode == 1
-    return python
-
-
-@pytest.fixture
-def cluster(tmp_path, bare_python):
+def cluster(tmp_path, bare_python, quick_environment):
     """Gives a function that starts one of Spark's programs, the master's URL, and the two workers."""
-    environment = os.environ | {
+    environment = quick_environment | {
         "SPARK_HOME": str(SPARK_BIN.parent),
         "SPARK_LOCAL_IP": "127.0.0.1",
         "SPARK_LOCAL_DIRS": str(tmp_path),
         "PYSPARK_PYTHON": str(bare_python),
-        "JAVA_TOOL_OPTIONS": QUICK_JVM,
     }
     processes = []
 
@@ -117,7 +101,14 @@ def test_a_worker_dies_in_mid_run_and_the_plan_is_the_same(first_run, wheel, wor
     world.write_settings(run={"solve_on": "executors", "workers": 2})
     package = shutil.copy(wheel, tmp_path / "repbid.zip")
     flags = "--master", url, "--packages", delta_package(), "--py-files", package
-    tuning = "--conf", "spark.ui.enabled=false", "--conf", "spark.sql.shuffle.partitions=4"
+    tuning = (
+        "--conf",
+        "spark.executor.extraJavaOptions=-XX:TieredStopAtLevel=1",
+        "--conf",
+        "spark.ui.enabled=false",
+        "--conf",
+        "spark.sql.shuffle.partitions=4",
+    )
     job = ROOT / "jobs" / "daily.py", "--config", world.config, "--date", DAY, "--json", "summary.json"
     submit = start("submit", "spark-submit", *flags, *tuning, *job)
 

@@ -19,10 +19,10 @@ class Killed(BaseException):
     """Passes every handler, as the death of the process would."""
 
 
-def start_run(world, day=DAY):
-    command = [sys.executable, "-m", "repbid", "run", "--config", world.config, "--date", str(day)]
+def start_run(world, environment):
+    command = [sys.executable, "-m", "repbid", "run", "--config", world.config, "--date", str(DAY)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    return subprocess.Popen(command, text=True, start_new_session=True, **pipes)
+    return subprocess.Popen(command, env=environment, text=True, start_new_session=True, **pipes)
 
 
 def assert_serves(world):
@@ -56,12 +56,12 @@ def test_death_before_any_write_leaves_a_whole_plan_and_a_rerun_mends(spark, pub
     assert published.writers() == {name: {rerun.run_id} for name in DAY_TABLES}
 
 
-def test_sigkill_amid_the_write_of_bid_tables(spark, published):
+def test_sigkill_amid_the_write_of_bid_tables(spark, published, quick_environment):
     old = published.plan()["bid_tables"]
     published.write_contracts(with_impressions(0.5))
     partition = published.warehouse / "bid_tables" / f"plan_date={DAY}"
     files = set(partition.iterdir())
-    process = start_run(published)
+    process = start_run(published, quick_environment)
     while set(partition.iterdir()) == files and process.poll() is None:
         time.sleep(0.005)
     os.killpg(process.pid, signal.SIGKILL)
@@ -75,8 +75,8 @@ def test_sigkill_amid_the_write_of_bid_tables(spark, published):
     assert published.writers() == {name: {rerun.run_id} for name in DAY_TABLES}
 
 
-def test_two_processes_make_the_first_run_of_the_same_day(spark, first_run, world):
-    processes = [start_run(world), start_run(world)]
+def test_two_processes_make_the_first_run_of_the_same_day(first_run, world, quick_environment):
+    processes = [start_run(world, quick_environment) for _ in range(2)]
     ends = sorted((process.communicate()[0], process.returncode)[::-1] for process in processes)
 
     assert ends[0][0] == 0, ends

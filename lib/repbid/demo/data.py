@@ -17,7 +17,7 @@ DAY = date(2026, 6, 15)
 LOG_DAYS = 22
 
 #: Each name's daily auctions or share of them, and its median price or factor on it.
-PUBLISHERS = {"news": (30_000, 1.6), "sports": (18_000, 2.2)}
+PUBLISHERS = {"news": (15_000, 1.6), "sports": (9_000, 2.2)}
 REGIONS = {"CA": (0.35, 1.2), "NY": (0.3, 1.3), "TX": (0.25, 0.85), "WA": (0.1, 1.0)}
 DEVICES = {"phone": (0.55, 0.85), "desktop": (0.35, 1.25), "tablet": (0.1, 1.0)}
 WEEKDAY_FACTORS = (1.05, 1.05, 1.0, 1.0, 0.95, 0.85, 0.9)
@@ -27,12 +27,13 @@ _MARK = "# The settings of repbid's demo."
 
 
 def generate(folder: str | PathLike[str]) -> Path:
-    """Write logs, contracts and settings into ``folder``, and return the settings file's path."""
+    """Write logs, contracts, delivery and settings into ``folder``, and return the settings file's path."""
     folder = Path(folder).absolute()
     config = folder / "repbid.toml"
     _require_ours(folder, config)
     for name in ("repbid.toml", "contracts.csv"):
         write_text(folder / name, (files(__package__) / name).read_text(encoding="utf-8"))
+    write_text(folder / "delivery.csv", _delivery(pd.read_csv(folder / "contracts.csv")).to_csv(index=False))
     for age in range(LOG_DAYS):
         day = DAY - timedelta(age)
         write_text(folder / "logs" / f"{day}.csv", auctions(day).to_csv(index=False, lineterminator="\n"))
@@ -53,6 +54,18 @@ def auctions(day: date) -> pd.DataFrame:
         names = {"publisher": publisher, "region": region, "device": device}
         parts.append(pd.DataFrame({"timestamp": time.astype(str), **names, "price": price}))
     return pd.concat(parts).sort_values("timestamp", kind="stable", ignore_index=True)
+
+
+def _delivery(contracts: pd.DataFrame) -> pd.DataFrame:
+    """What an ad server would report of the days before the demo's: near each target, and not quite even."""
+    rng, rows = np.random.default_rng(0), []
+    for contract in contracts.fillna({"target_cpm": 2.0}).itertuples():
+        flight = pd.date_range(contract.start_date, contract.end_date).date
+        for day in flight[flight < DAY]:
+            won = round(contract.impressions / len(flight) * rng.uniform(0.85, 1.15))
+            spend = round(won * max(contract.target_cpm, 0.8) * rng.uniform(0.96, 1.04) / 1000, 4)
+            rows.append((contract.publisher, contract.contract_id, day, won, spend))
+    return pd.DataFrame(rows, columns=["publisher", "contract_id", "date", "impressions", "spend"])
 
 
 def _require_ours(folder: Path, config: Path) -> None:

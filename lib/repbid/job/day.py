@@ -1,5 +1,6 @@
 """Turns one day's histograms into the rows of its tables, for every publisher that is fit to plan."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
@@ -17,6 +18,7 @@ from repbid.store.delta import Warehouse
 from repbid.store.publish import DAY_TABLES
 from repbid.store.schemas.bids import BID_TABLES
 from repbid.supply import collapse
+from repbid.words import some
 
 
 @dataclass(frozen=True)
@@ -76,9 +78,18 @@ def plan_day(warehouse: Warehouse, inputs: Inputs, logs: Logs, day: date) -> Pla
         },
         len(plans),
         failures,
-        warnings + [f"Publisher {name}: {text}" for name in sorted(plans) for text in plans[name].warnings],
+        warnings + _merged_warnings(plans),
         max((plan.optimality for plan in ordered), default=0.0),
     )
+
+
+def _merged_warnings(plans: dict[str, PublisherPlan]) -> list[str]:
+    """The publishers' warnings, with each that they share said once."""
+    names = defaultdict(list)
+    for name in sorted(plans):
+        for text in plans[name].warnings:
+            names[text].append(name)
+    return [f"Publisher{'s' * (len(who) > 1)} {some(who)}: {text}" for text, who in names.items()]
 
 
 def _screen(

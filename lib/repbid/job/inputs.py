@@ -69,6 +69,11 @@ class Inputs:
             )
 
 
+def settings_of(config: Config) -> Settings:
+    """The settings alone, for a job that reads no contracts."""
+    return config if isinstance(config, Settings) else load_settings(config)
+
+
 def check(config: Config, *, spark: SparkSession | None = None) -> Inputs:
     """Validate the settings and the contracts. Raises one ``InputError`` with all of their problems.
 

@@ -8,10 +8,9 @@ from pyspark.sql import SparkSession
 
 from repbid.files import write_text
 from repbid.job.dates import parse_day
-from repbid.job.inputs import Config
+from repbid.job.inputs import Config, settings_of
 from repbid.progress import log
 from repbid.reporting import render
-from repbid.settings import Settings, load_settings
 from repbid.spark import job_session
 from repbid.store.delta import Warehouse
 from repbid.store.digest import read_day
@@ -21,7 +20,7 @@ def report(
     config: Config, date: date | str, output: str | PathLike[str], *, spark: SparkSession | None = None
 ) -> Path:
     """Write one self-contained HTML page from the day's tables, and return its path."""
-    settings = config if isinstance(config, Settings) else load_settings(config)
+    settings = settings_of(config)
     day = parse_day(date, settings)
     with job_session(spark) as spark:
         log.info(f"Drawing the report for {day}")

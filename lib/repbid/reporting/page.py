@@ -18,7 +18,7 @@ GROUP_SIZE = 8
 #: How many publishers, and how many of a publisher's groups, start unfolded.
 UNFOLDED = 3
 
-_WORST_FIRST = ("no_supply", "short", "at_risk", "target_raised", *HEALTHY)
+_WORST_FIRST = ("no_supply", "short", "at_risk", "target_raised", "ended", *HEALTHY)
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def render(rows: DayRows) -> str:
             at_risk=[row for row in contracts if row["status"] not in HEALTHY],
             sections=sorted(sections, key=lambda s: (not s.at_risk, not s.contracts, s.name)),
             impressions=sum(row["expected_impressions"] for row in contracts),
-            spend=sum(row["expected_impressions"] * (row["expected_cpm"] or 0) for row in contracts) / 1000,
+            spend=sum(row["expected_spend"] for row in contracts),
             alarms=_alarms(rows),
             warnings=published[-1]["warnings"] if published else [],
             run_id=max((row["run_id"] for row in rows.served), default=None),

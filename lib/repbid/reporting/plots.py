@@ -36,7 +36,7 @@ def landscape_chart(landscape: Row) -> Chart:
         fit = np.diff(cdf) * probability[prices > 0].sum()
         series.append(Series((edges[1:] + edges[:-1]) / 2, fit, "fit", "Log-normal fit"))
         tallest = max(tallest, fit.max())
-    title = "Auctions by highest outside bid, with the log-normal fit"
+    title = "Price landscape, with its log-normal fit"
     return chart(title, "Outside price (CPM)", series, x_max=edges[-1], y_max=tallest)
 
 
@@ -76,7 +76,9 @@ def delivery_chart(contracts: Sequence[Row], day: date) -> Chart:
         tonight = done[-1] + row["expected_impressions"] / goal
         final = max(tonight, 1 - row["flight_shortfall"] / goal)
         ahead = [days[-1], days[-1] + 1, stop], [done[-1], tonight, final]
-        series += [Series(days, done, f"c{colour}", name), Series(*ahead, f"c{colour} ahead", name)]
+        series.append(Series(days, done, f"c{colour}", name))
+        if row["end_date"] >= day:
+            series.append(Series(*ahead, f"c{colour} ahead", name))
     most = max(1.0, *(round(float(np.max(line.y)), 2) for line in series))
     return chart(
         "Delivery against the goal (dashed: forecast)",

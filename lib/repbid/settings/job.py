@@ -58,5 +58,5 @@ class RunSettings(Section):
     workers: int | None = Field(
         None,
         ge=1,
-        description="Driver processes or executor tasks that solve. Unset, it follows the cores and the publishers.",
+        description="Driver processes or executor tasks that solve. Unset, it follows the size of the run.",
     )

@@ -29,7 +29,7 @@ RUNS = Table(
         Column("reject_samples", TEXTS, "Examples of rejected rows."),
         Column("publishers", COUNT, "Publishers planned [publishers]."),
         Column("failures", pa.map_(TEXT, TEXT), "Each publisher that was not planned, and why."),
-        Column("contracts", COUNT, "Contracts in flight that were planned [contracts]."),
+        Column("contracts", COUNT, "Rows of plans that the attempt wrote [contracts]."),
         Column("contracts_at_risk", COUNT, "Those whose status is neither ok nor finished [contracts]."),
         Column("table_rows", pa.map_(TEXT, COUNT), "What was written to each table [rows]."),
         Column("optimality", NUMBER, "The solver's largest residual over the publishers [relative]."),

@@ -1,0 +1,31 @@
+"""Tries a proposed contract against the real logs and the contracts already sold."""
+
+from collections.abc import Mapping
+from datetime import date
+
+from pyspark.sql import SparkSession
+
+from repbid.contracts import parse_contracts
+from repbid.job import guards
+from repbid.job.dates import parse_day
+from repbid.job.inputs import Config, check
+from repbid.planning.proposal import WhatIf, assess
+from repbid.spark import job_session
+
+
+def what_if(
+    config: Config, date: date | str, contract: Mapping[str, object], *, spark: SparkSession | None = None
+) -> WhatIf:
+    """Whether a new contract fits, what it displaces, and what each target would cost. Nothing is written.
+
+    ``contract`` holds the columns of a row of the contracts table. Only logs before ``date`` are used.
+    """
+    inputs = check(config, spark=spark)
+    settings = inputs.settings
+    day = parse_day(date, settings)
+    (proposal,) = parse_contracts([contract], settings.logs.segment_by, name="The proposal")
+    with job_session(spark) as spark:
+        logs = inputs.logs(spark, day, day, stop=day, cache=None)
+    (book,) = inputs.books(logs, [proposal.publisher])
+    guards.require_same_unit(guards.price_ratios(book, day, proposal.end_date), settings)
+    return assess(book, day, settings, proposal)
