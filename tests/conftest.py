@@ -94,7 +94,7 @@ def wheel(tmp_path_factory):
 
 @pytest.fixture
 def bare_python(tmp_path):
-    """A Python with repbid's dependencies but not repbid, so that only a package that is given to it can run."""
+    """A Python with repbid's dependencies but not repbid, which runs only the package given to it."""
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv"], check=True)
     (packages,) = (tmp_path / "venv").glob("lib/python*/site-packages")
     # A folder that a .pth file adds has its own .pth files ignored, and the editable install is one of those.

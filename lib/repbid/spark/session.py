@@ -72,5 +72,5 @@ def _require_delta(spark: SparkSession) -> None:
         options = " ".join(f"--conf {key}={value}" for key, value in DELTA_CONF.items())
         raise SetupError(
             f"This Spark session cannot use Delta. Start it with: --packages {delta_package()} {options} "
-            "(or --jars with local copies in place of --packages). These cannot be added to a running session."
+            "(or --jars with local copies in place of --packages). A running session cannot take them."
         ) from error

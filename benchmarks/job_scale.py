@@ -1,0 +1,86 @@
+"""One run of 1,000 publishers, 100,000 segments and 10,000 contracts: time, memory and Spark jobs."""
+
+import hashlib
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+import pyarrow as pa
+from deltalake import DeltaTable, QueryBuilder
+
+from benchmarks.job_data import DAY, LOG_DAYS, write_book, write_settings
+from benchmarks.markdown import print_table
+
+DAILY_ROWS = 1500
+
+RUN = """
+import json, sys, repbid
+spark = repbid.spark_session()
+result = repbid.run(sys.argv[1], sys.argv[2], spark=spark)
+jobs = spark.sparkContext._jsc.sc().dagScheduler().numTotalJobs()
+print(json.dumps({"jobs": jobs, "failed": len(result.failures), "rows": result.table_rows} | result.seconds))
+spark.stop()
+"""
+
+
+def measured(config: Path) -> dict[str, Any]:
+    """Run the job in a process of its own, and watch the memory of all that it starts."""
+    started, peak = time.perf_counter(), 0
+    process = subprocess.Popen([sys.executable, "-c", RUN, config, str(DAY)], stdout=subprocess.PIPE)
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            root = psutil.Process(process.pid)
+            peak = max(peak, sum(member.memory_info().rss for member in (root, *root.children(True))))
+        time.sleep(0.2)
+    return json.loads(process.communicate()[0]) | {"all": time.perf_counter() - started, "peak": peak}
+
+
+def digest(warehouse: Path) -> str:
+    """A hash of the day's four tables, without ``run_id``."""
+    found = hashlib.sha256()
+    for name in ("landscapes", "allocations", "plans", "bid_tables"):
+        query = QueryBuilder().register("t", DeltaTable(warehouse / name))
+        rows = pa.table(query.execute("SELECT * EXCEPT (run_id) FROM t").read_all())
+        lines = (repr(row) for batch in rows.to_batches(10_000) for row in batch.to_pylist())
+        found.update(b"".join(sorted(hashlib.sha256(line.encode()).digest() for line in lines)))
+    return found.hexdigest()[:8]
+
+
+def main(quick: bool = False) -> None:
+    """Plan a tenth of the book and then all of it, in each place."""
+    most = 20 if quick else 1000
+    ways = {
+        "driver, 1 process": "workers = 1",
+        "driver, all cores": "",
+        "executors": 'solve_on = "executors"',
+    }
+    cases = [(most // 10, "driver, all cores"), *((most, way) for way in ways)]
+    rows = []
+    with tempfile.TemporaryDirectory() as scratch:
+        for number, (publishers, way) in enumerate(cases):
+            folder = Path(scratch) / str(publishers)
+            if not folder.exists():
+                write_book(folder, publishers, DAILY_ROWS)
+            run = measured(write_settings(folder, f"case{number}", ways[way]))
+            times = (f"{run[step]:.0f} s" for step in ("logs", "plan", "publish", "all"))
+            sizes = (
+                f"{run['peak'] / 1e9:.2f} GB",
+                run["jobs"],
+                f"{run['rows']['bid_tables']:,}",
+                run["failed"],
+            )
+            rows.append((f"{publishers:,}", way, *times, *sizes, digest(folder / f"case{number}")))
+            print(rows[-1], file=sys.stderr)
+    header = "Publishers", "Solved on", "Logs", "Plan", "Publish", "All", "Peak memory", "Spark jobs"
+    title = f"Each publisher has 100 segments, 10 contracts and {LOG_DAYS * DAILY_ROWS:,} log rows"
+    print_table(title, (*header, "Bid rows", "Failed", "Tables' hash"), rows)
+
+
+if __name__ == "__main__":
+    main()
