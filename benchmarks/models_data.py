@@ -35,6 +35,16 @@ def make_cells(
     )
 
 
+def count_cells(counts: ArrayLike, stop: date, hours: Sequence[int] = ()) -> Cells:
+    """Cells without prices from (segments, days) counts, for the days just before ``stop``."""
+    table = np.atleast_2d(counts)
+    days = stop.toordinal() + np.arange(-table.shape[1], 0)
+    segment, day = np.nonzero(table)
+    keys = [f"site={index:06d}" for index in range(len(table))]
+    masks = dict(zip(days.tolist(), hours, strict=False))
+    return make_cells(keys, days[day], segment, 0, np.inf, table[segment, day], masks)
+
+
 def read_auctions(folder: Path, segment_by: Sequence[str]) -> dict[str, Cells]:
     """iPinYou's week, with each ad exchange as a publisher and a cell for each auction."""
     log = pd.read_csv(folder / "ipinyou_week.csv", dtype=str, keep_default_na=False)

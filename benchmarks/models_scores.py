@@ -19,6 +19,8 @@ DENSE, SPARSE = ("slotwidth", "slotvisibility"), ("domain", "slotwidth", "region
 POINTS = np.arange(301.0)
 TEST_PRICES = date(2013, 6, 11), date(2013, 6, 13)
 TEST_VOLUMES = date(2019, 6, 15), date(2019, 7, 1)
+EARLY_VOLUMES = date(2019, 6, 8), date(2019, 6, 15)
+LEVELS = 0.8, 0.9, 0.95
 
 
 def price_scores(
@@ -58,53 +60,69 @@ def _lognormal(probability: Floats) -> Floats:
     return ndtr((np.log(POINTS + 0.5) - mu[:, None]) / sigma[:, None])
 
 
-def volume_scores(
-    folder: Path, days: tuple[date, date] = TEST_VOLUMES
-) -> tuple[dict[str, float], dict[float, float]]:
-    """Next-day absolute error over actuals for each method, and how often each lower bound held."""
+def volume_scores(folder: Path, days: tuple[date, date] = TEST_VOLUMES) -> dict[str, float]:
+    """For each method, the next-day absolute errors over the actuals, for the days in ``[days[0], days[1])``."""
     errors: dict[str, float] = defaultdict(float)
-    held: dict[float, list[bool]] = defaultdict(list)
     total = 0.0
     for cells in read_volumes(folder).values():
-        for ahead in range((days[1] - days[0]).days):
-            day = days[0] + timedelta(ahead)
+        for day in _days(*days):
             actual, *past = (daily_counts(cells, day - timedelta(back)) for back in range(15))
-            forecast = forecast_supply(cells, day, 1, SupplySettings())
             methods = {
                 "yesterday": past[0],
                 "mean of 7 days": np.mean(past[:7], 0),
                 "same day last week": past[6],
-                "mean of two same weekdays": (past[6] + past[13]) / 2,
-                "repbid": forecast.mean[:, 0],
+                "mean of two same weekdays": (past[6] + past[13]) / 2 if past[13].any() else past[6],
+                "repbid": forecast_supply(cells, day, 1, SupplySettings()).mean[:, 0],
             }
             total += actual.sum()
             for name, mean in methods.items():
                 errors[name] += np.abs(mean - actual).sum()
-            for confidence in (0.8, 0.9, 0.95):
-                held[confidence].append(
-                    actual.sum() >= forecast.mean[:, 0] @ forecast.lower_factor(confidence)
-                )
-    return {name: error / total for name, error in errors.items()}, {
-        c: float(np.mean(h)) for c, h in held.items()
-    }
+    return {name: error / total for name, error in errors.items()}
+
+
+def flight_scores(folder: Path, length: int) -> dict[str, float]:
+    """The mean relative error in a site's total over a flight, and how often each lower bound held."""
+    rows = []
+    for cells in read_volumes(folder).values():
+        for day in _days(EARLY_VOLUMES[0], TEST_VOLUMES[1] - timedelta(length - 1)):
+            forecast = forecast_supply(cells, day, length, SupplySettings())
+            mean, actual = forecast.mean.sum(1), cells.between(day, day + timedelta(length)).auctions.sum()
+            held = {
+                f"{level:.0%} bound held": actual >= mean @ forecast.lower_factor(level) for level in LEVELS
+            }
+            rows.append({"error": abs(mean.sum() / actual - 1), **held})
+    return {name: float(np.mean([row[name] for row in rows])) for name in rows[0]}
+
+
+def _days(first: date, stop: date) -> list[date]:
+    return [first + timedelta(ahead) for ahead in range((stop - first).days)]
+
+
+def _print_table(title: str, columns: dict[str, dict[str, float]], style: str) -> None:
+    print(f"| {title} | {' | '.join(columns)} |\n|---|{'--:|' * len(columns)}")
+    for name in next(iter(columns.values())):
+        print(f"| {name} | {' | '.join(format(column[name], style) for column in columns.values())} |")
+    print()
 
 
 def main(quick: bool = False) -> None:
-    """Print both tables. They take a few seconds, so ``quick`` changes nothing."""
+    """Print the scores on the usual tasks and, unless ``quick``, on other days and segments."""
     if not REAL_DATA.is_dir():
         print("Skipped: the real data are read from ../shared/data, which is absent.")
         return
-    dense, sparse = price_scores(REAL_DATA, DENSE), price_scores(REAL_DATA, SPARSE)
-    print(f"{'Mean CRPS':28}{'dense':>8}{'sparse':>8}")
-    for name in dense:
-        print(f"{name:28}{dense[name]:8.2f}{sparse[name]:8.2f}")
-    errors, held = volume_scores(REAL_DATA)
-    print(f"\n{'Next-day volume':28}{'error':>8}")
-    for name, error in errors.items():
-        print(f"{name:28}{error:8.3f}")
-    print(
-        "\n" + "; ".join(f"the {level:.0%} lower bound held on {share:.0%}" for level, share in held.items())
-    )
+    prices = {"Dense": price_scores(REAL_DATA, DENSE), "Sparse": price_scores(REAL_DATA, SPARSE)}
+    volumes = {"15-30 June": volume_scores(REAL_DATA)}
+    if not quick:
+        prices["Sparse, from one day"] = price_scores(REAL_DATA, SPARSE, (date(2013, 6, 7), date(2013, 6, 9)))
+        prices["Slot"] = price_scores(REAL_DATA, ["slotid"])
+        prices["Format, height, region"] = price_scores(REAL_DATA, ["slotformat", "slotheight", "region"])
+        volumes["8-14 June"] = volume_scores(REAL_DATA, EARLY_VOLUMES)
+    _print_table("Mean CRPS", prices, ".2f")
+    _print_table("Next-day volume error", volumes, ".3f")
+    if not quick:
+        _print_table(
+            "Flight, days", {str(days): flight_scores(REAL_DATA, days) for days in (1, 7, 14)}, ".0%"
+        )
 
 
 if __name__ == "__main__":

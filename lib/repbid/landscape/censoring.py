@@ -28,13 +28,15 @@ def estimate(
     Where the data cannot tell, the result has the prior's shape. ``steadying`` adds that many more
     auctions (a twentieth of the row at most), which follow the data wherever they are exact and the prior
     inside each bound. Without them, one stray price under all the bids would draw all the hidden mass.
+    It also limits the part of ``strength`` that counts as exact prices, which would outweigh the few that a
+    row has among its bounds. The rest is mixed in at the end.
     """
-    strength_or_trace = np.maximum(strength, np.where(tally.size > 0, 1e-12 * tally.size, 1))
-    seen = tally.exact + strength_or_trace * prior
+    trace = np.where(tally.size > 0, 1e-12 * tally.size, 1)
     if not tally.censored:
-        return normalized(seen)
-    current = normalized(complete(tally, prior) + strength_or_trace * prior)
-    seen += np.minimum(steadying, tally.size / 20) * current
+        return normalized(tally.exact + np.maximum(strength, trace) * prior)
+    as_exact = np.maximum(min(strength, steadying or strength), trace)
+    current = normalized(complete(tally, prior) + as_exact * prior)
+    seen = tally.exact + as_exact * prior + np.minimum(steadying, tally.size / 20) * current
     for _ in range(max_steps):
         previous = current
         placed = seen + _share_between(tally.between, current)
@@ -46,7 +48,7 @@ def estimate(
             current = maximize(placed, tally.at_most, tally.at_least, current, tolerance)
         if tally.between is None or np.abs(np.cumsum(current - previous, 1)).max() < tolerance:
             break
-    return current
+    return normalized((tally.size + as_exact) * current + np.maximum(strength - as_exact, 0) * prior)
 
 
 def complete(tally: Tally, probability: Floats) -> Floats:

@@ -10,11 +10,12 @@ from repbid.landscape.borrowing import attribute_codes, borrow
 from repbid.landscape.censoring import estimate
 from repbid.landscape.counts import Counts, Tally
 from repbid.landscape.evidence import weigh_evidence
+from repbid.landscape.folds import recency
 from repbid.landscape.grid import Grid, heavy_values, make_grid
 from repbid.landscape.lognormal import assumed_curve
 from repbid.landscape.result import Landscapes, describe
 from repbid.landscape.sample import Sample, take_sample
-from repbid.landscape.tuning import choose, recency
+from repbid.landscape.tuning import choose
 from repbid.settings.models import LandscapeSettings
 
 #: The bins of the grid on which held-out days are scored.
@@ -33,7 +34,7 @@ def fit_landscapes(cells: Cells, day: date, settings: LandscapeSettings) -> Land
     codes, steadying = attribute_codes(cells.segments), STEADYING * sample.unit
     segments, days = len(cells.segments), int(sample.age.max(initial=0)) + 1
 
-    coarse = make_grid(sample.values, _seen_mass(sample, sample.auctions), COARSE_POINTS)
+    coarse = make_grid(sample.values, _seen_mass(sample, sample.auctions), COARSE_POINTS, sample.frontier)
     counts = Counts.of(
         sample, coarse, sample.auctions, sample.age * segments + sample.segment, days * segments
     )
@@ -71,5 +72,5 @@ def _fine_grid(sample: Sample, weight: Floats, coarse: Grid, rough: Floats, poin
     if sample.censored:
         # A floor price under most of the bids is seldom seen, and is heavy all the same.
         mass = mass * np.maximum(rough * weight.sum() / np.bincount(coarse.bin, mass), 1)[coarse.bin]
-    heavy = heavy_values(sample, weight, mass, most=points * 3 // 8 - 1) if len(mass) > points else None
-    return make_grid(sample.values, mass, points, heavy)
+    heavy = heavy_values(sample, weight, mass, most=points * 3 // 8 - 3)
+    return make_grid(sample.values, mass, points, np.append(heavy, sample.frontier))

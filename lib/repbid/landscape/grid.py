@@ -22,19 +22,18 @@ class Grid:
     position: Floats  #: For each value, its bin plus the share of the bin that lies under it; then K.
 
 
-def make_grid(values: Floats, mass: Floats, points: int, heavy: Ints | None = None) -> Grid:
+def make_grid(values: Floats, mass: Floats, points: int, exact: Ints) -> Grid:
     """Merge ``values``, which have positive ``mass``, into at most ``points`` bins.
 
     Half of the bins are spread by mass, so that none holds much, and half by the price's logarithm,
-    so that none is wide. No bin reaches across 0 or a value in ``heavy``.
+    so that none is wide. No bin reaches across 0 or a value in ``exact``.
     """
     under = np.cumsum(mass) - mass
     opens = np.ones(len(values), bool)
     if len(values) > points:
         alone = np.zeros(len(values), bool)
         alone[0] = values[0] == 0
-        if heavy is not None:
-            alone[heavy] = True
+        alone[exact] = True
         light = np.cumsum(np.where(alone, 0, mass))
         # Capping the gaps stops a few wild prices from using up the bins.
         logs = np.log(values + (values * mass).sum() / mass.sum() / 50)

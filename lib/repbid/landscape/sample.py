@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from repbid.arrays import Floats, Ints
 from repbid.cells import Cells
 
 #: Where prices are hidden, the grid gets rungs this many to a doubling, for the hidden mass to stand on.
-RUNGS = 8
+RUNGS = 16
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,14 @@ class Sample:
     def censored(self) -> bool:
         """Whether any cell has only bounds."""
         return len(self.stop) > 0
+
+    @cached_property
+    def frontier(self) -> Ints:
+        """The stand-ins just outside the positive prices seen. A bin that took one in would lose it."""
+        seen = self.first[: self.known]
+        seen = seen[seen >= (self.values[0] == 0)]
+        outside = np.array([seen.min() - 1, seen.max() + 1] if self.censored and len(seen) else [], np.intp)
+        return outside[(outside >= 0) & (outside < len(self.values))]
 
 
 def take_sample(cells: Cells, day: date, lookback_days: int) -> Sample:

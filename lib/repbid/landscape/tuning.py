@@ -11,12 +11,12 @@ import numpy as np
 
 from repbid.arrays import Floats, Ints
 from repbid.landscape.borrowing import Step, leaning, splits
-from repbid.landscape.censoring import complete, estimate, normalized
+from repbid.landscape.censoring import normalized
 from repbid.landscape.counts import Counts
+from repbid.landscape.folds import Folds
 from repbid.landscape.sample import Sample
 from repbid.settings.models import LandscapeSettings
 
-HELD_OUT_DAYS = 4
 #: In logged rows. The top one bounds what a dense segment can borrow.
 STRENGTHS = 2.0 ** np.arange(-1, 9)
 LEANS = (0.0, 0.5, 1.0)
@@ -27,10 +27,8 @@ HARMLESS_GAP = 0.005
 SURPRISE = 3
 #: With fewer held-out rows than this the scores are noise, and each split borrows ``USUAL_STRENGTH``.
 FEWEST_ROWS, USUAL_STRENGTH = 30, 4.0
-#: The most segment-days that are scored.
-MOST_HISTOGRAMS = 60_000
-#: In logged rows: what a day borrows while its bounds are filled in for scoring.
-FILLING_STRENGTH = 10
+#: The share of the score that goes to the prior alone, as segments with no prices of their own see it.
+NEWCOMERS = 0.01
 
 
 @dataclass(frozen=True)
@@ -39,11 +37,6 @@ class Choice:
 
     half_life: float
     steps: tuple[Step, ...]
-
-
-def recency(age: Floats | Ints, half_life: float) -> Floats:
-    """A day's weight. The floor keeps a segment that was seen only long ago."""
-    return np.maximum(0.5 ** (age / half_life), 1e-3)
 
 
 def choose(
@@ -66,20 +59,14 @@ def choose(
     if len(prices) < 2:
         return untuned
 
-    ages, segments, daily = _daily_histograms(sample, counts, pooled)
-    if len(ages) == 1:
-        train, test = _thinned(daily, sample.unit)
-    else:
-        test = daily[: min(HELD_OUT_DAYS, len(ages) - 1)]
-    if test.sum() < FEWEST_ROWS * sample.unit:
+    folds = Folds.of(sample, counts, pooled)
+    if folds.test.sum() < FEWEST_ROWS * sample.unit:
         return untuned
     scorer = _Scorer(np.append(np.diff(prices), 0), strengths)
-    if len(ages) > 1:
-        if settings.half_life_days is None:
-            half_life = _choose_half_life(ages, daily, test, half_life, scorer, sample.unit)
-        train = _days_before(ages, daily, len(test), half_life)
-    scored_codes = [np.unique(code[segments], return_inverse=True)[1] for code in codes]
-    return Choice(half_life, _choose_steps(train, test, scored_codes, scorer))
+    if len(folds.ages) > 1 and settings.half_life_days is None:
+        half_life = _choose_half_life(folds, half_life, scorer)
+    scored_codes = [np.unique(code[folds.segments], return_inverse=True)[1] for code in codes]
+    return Choice(half_life, _choose_steps(folds.train(half_life), folds.test, scored_codes, scorer))
 
 
 @dataclass(frozen=True)
@@ -101,7 +88,7 @@ class _Scorer:
         linear = 2 * ((miss * shift) @ self.widths).ravel()
         square = (held_size[..., 0] * ((shift * shift) @ self.widths)).ravel()
         trust = size.ravel() / np.maximum(size.ravel() + self.strengths[:, None], 1e-300)
-        return constant + (trust * (linear + trust * square)).sum(1)
+        return (1 + NEWCOMERS) * constant + (trust * (linear + trust * square)).sum(1)
 
     def best(self, train: Floats, test: Floats, prior: Floats) -> tuple[float, float]:
         """The least loss, and the strength that gives it."""
@@ -109,56 +96,17 @@ class _Scorer:
         return float(losses.min()), float(self.strengths[losses.argmin()])
 
 
-def _daily_histograms(sample: Sample, counts: Counts, pooled: Floats) -> tuple[Ints, Ints, Floats]:
-    """The days' ages, the segments scored, and their (days, segments, bins) auctions, bounds filled in."""
-    ages, total = np.flatnonzero(np.bincount(sample.age)), len(sample.unpriced)
-    segments, most = np.arange(total), MOST_HISTOGRAMS // len(ages)
-    if total > most:
-        by_size = np.argsort(-np.bincount(sample.segment, sample.auctions, total), kind="stable")
-        spaced = np.linspace(most // 4, total - 1, most - most // 4).astype(np.intp)
-        segments = np.sort(np.concatenate([by_size[: most // 4], by_size[spaced]]))
-    rows = len(ages) * len(segments)
-    row = np.full((ages[-1] + 1, total), -1)
-    row[np.ix_(ages, segments)] = np.arange(rows).reshape(len(ages), -1)
-    tallies = counts.grouped(row.ravel(), rows).tallies()
-    if not sample.censored:
-        daily = [tally.exact for _, tally in tallies]
-    else:
-        strength, segment = FILLING_STRENGTH * sample.unit, np.arange(rows) % len(segments)
-        whole = counts.grouped(np.where(row < 0, -1, row % len(segments)).ravel(), len(segments))
-        prior = np.vstack([estimate(tally, pooled, strength, tolerance=1e-2) for _, tally in whole.tallies()])
-        daily = [
-            complete(tally, estimate(tally, prior[segment[block]], strength, tolerance=1e-2))
-            for block, tally in tallies
-        ]
-    return ages, segments, np.vstack(daily).reshape(len(ages), len(segments), -1)
-
-
-def _thinned(daily: Floats, unit: float) -> tuple[Floats, Floats]:
-    """With one day of logs, hold out a quarter of its rows, the same way every time."""
-    rows = np.maximum(np.rint(daily / unit), 1).astype(np.int64)
-    held = np.random.default_rng(0).binomial(rows, 0.25) / rows
-    return daily * (1 - held), daily * held
-
-
-def _days_before(ages: Ints, daily: Floats, folds: int, half_life: float) -> Floats:
-    """For each held-out day, the weighted sum of the days before it."""
-    lag = ages - ages[1 : folds + 1, None]
-    return np.tensordot(np.where(lag >= 0, recency(np.abs(lag), half_life), 0), daily, 1)
-
-
-def _choose_half_life(
-    ages: Ints, daily: Floats, test: Floats, longest: float, scorer: _Scorer, unit: float
-) -> float:
+def _choose_half_life(folds: Folds, longest: float, scorer: _Scorer) -> float:
     """The longest half-life that is about as good as any, for single segments and for the whole market.
 
     Noise in sparse segments favours a long memory even after all prices have moved. A contract spans
     many segments, where that noise cancels and the move does not, so the market gets a score of its own.
     """
     half_lives = longest / 2.0 ** np.arange(max(1, int(np.log2(longest / SHORTEST_HALF_LIFE)) + 1))
+    test, noise = folds.test, folds.unit * folds.noise
     volume, segment_loss, market_misses = test.sum(2, keepdims=True), [], []
     for half_life in half_lives:
-        train = _days_before(ages, daily, len(test), half_life)
+        train = folds.train(half_life)
         segment_loss.append(scorer.best(train, test, normalized(train.sum(1, keepdims=True)))[0])
         size = train.sum(2, keepdims=True)
         known = (test * (size > 0)).sum(1)
@@ -166,14 +114,14 @@ def _choose_half_life(
         gap = np.cumsum(normalized(expected) - normalized(known), 1)
         market_misses.append((gap**2 * known).sum(1))
     market_loss = np.sum(market_misses, 1) / test.sum()
-    slack = HARMLESS_GAP**2 + len(test) * unit / test.sum() / 12  # The second term is sampling error.
+    slack = HARMLESS_GAP**2 + len(test) * noise / test.sum() / 12  # The second term is sampling error.
     for_segments = np.argmax(np.array(segment_loss) <= min(segment_loss) + 1e-3 * abs(min(segment_loss)))
     for_market = np.argmax(market_loss <= market_loss.min() + slack)
     chosen = max(for_segments, for_market)
 
     # No held-out day can say whether a move on the latest day will last, so that day counts about half.
     latest, *earlier = market_misses[chosen] / test.sum((1, 2))
-    if earlier and latest > SURPRISE**2 * max(*earlier, HARMLESS_GAP**2 + unit / test[0].sum() / 6):
+    if earlier and latest > SURPRISE**2 * max(*earlier, HARMLESS_GAP**2 + noise / test[0].sum() / 6):
         return min(float(half_lives[chosen]), 1.0)
     return float(half_lives[chosen])
 

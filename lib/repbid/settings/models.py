@@ -51,7 +51,7 @@ class SupplySettings(Section):
         ge=0,
         le=0.5,
         description="Volume under this fraction of normal is a collapse, and does not replace a good plan. "
-        "0 turns the check off.",
+        "0 accepts any volume.",
     )
     accept_drop_days: int = Field(
         3,

@@ -9,16 +9,17 @@ from scipy.special import ndtri
 from repbid.arrays import Bools, Floats, Ints
 from repbid.cells import Cells
 from repbid.settings.models import SupplySettings
-from repbid.supply.gaps import FEWEST_AUCTIONS, Gap, review_days
-from repbid.supply.history import take_history
+from repbid.supply.gaps import Gap, review_days
+from repbid.supply.history import FEWEST_AUCTIONS, take_history
+from repbid.supply.surges import without_surges
 from repbid.supply.weekly import Belief, weekly_rates
 
 TOTAL = Belief(noise=0.1, shape=0.15, shape_days=1)
 SHARE = Belief(noise=0.1, shape=0.05, shape_days=0)
 #: Segments are forecast this many at a time, to bound the memory.
-BLOCK = 8192
-#: A single day counts for at most this many times its neighbours.
-SPIKE = 1.5
+BLOCK = 2048
+#: A segment is rare if it has fewer rows than this, on at most half of the days.
+RARE_ROWS = 24
 
 
 @dataclass(frozen=True)
@@ -50,16 +51,15 @@ def forecast_supply(cells: Cells, day: date, days: int, settings: SupplySettings
     if not len(history.days):
         return Forecast(np.zeros((segments, days)), np.zeros(days), np.ones(segments), 1.0, ())
     review = review_days(history, settings)
-    logged, totals = history.days[review.sound], (history.totals * review.scale)[review.sound]
-    exposure = np.ones((1, len(logged)))
-    total, total_error = weekly_rates(logged, _without_spikes(logged, totals)[None], exposure, TOTAL)
+    usable, totals = review.sound.copy(), (history.totals * review.scale)[review.sound]
+    usable[review.sound], totals = without_surges(history.days[review.sound], totals, 1 / review.low_share)
+    total, total_error = weekly_rates(history.days[usable], totals[None], np.ones((1, len(totals))), TOTAL)
 
-    busy = review.sound & (history.totals > 0)
-    auctions, share, share_error = history.auctions[:, busy], np.empty((segments, 7)), np.empty(segments)
-    for start in range(0, segments, BLOCK):
-        block = slice(start, start + BLOCK)
-        exposure = history.totals[busy] * _launched(auctions[block])
-        share[block], share_error[block] = weekly_rates(history.days[busy], auctions[block], exposure, SHARE)
+    busy = usable & (history.totals > 0)
+    if not busy.any():
+        busy = history.totals > 0
+    auctions = history.auctions[:, busy]
+    share, share_error = _shares(history.days[busy], auctions, history.totals[busy])
     # A segment that turned up only on skipped days has nothing else to go by.
     share += (history.auctions.sum(1) * ~auctions.any(1) / history.totals.sum())[:, None]
     week = share / share.sum(0) * total
@@ -75,16 +75,24 @@ def forecast_supply(cells: Cells, day: date, days: int, settings: SupplySettings
     )
 
 
-def _without_spikes(days: Ints, totals: Floats) -> Floats:
-    """Trim each day that stands far above both its neighbours and the same day of other weeks."""
-    if len(days) < 3:
-        return totals
-    peers = np.maximum(np.append(totals[1:], 0), np.append(0, totals[:-1]))
-    for index in np.flatnonzero(totals > SPIKE * peers):
-        alike = (days % 7 == days[index] % 7) & (days != days[index])
-        if alike.any():
-            peers[index] = max(peers[index], np.median(totals[alike]))
-    return np.minimum(totals, SPIKE * peers + 4 * np.sqrt(peers) + FEWEST_AUCTIONS)
+def _shares(days: Ints, auctions: Floats, totals: Floats) -> tuple[Floats, Floats]:
+    """Each segment's (n, 7) share of the total on each weekday, and its relative error."""
+    # Rare segments keep their plain share. Fitting a trend or a shape to a few rows would inflate them.
+    share, error = np.repeat(auctions.sum(1, keepdims=True) / totals.sum(), 7, 1), np.ones(len(auctions))
+    is_rare = (2 * (auctions > 0).sum(1) <= len(days)) & (auctions.sum(1) < RARE_ROWS * _row_weight(auctions))
+    regular = np.flatnonzero(~is_rare)
+    for start in range(0, len(regular), BLOCK):
+        block = regular[start : start + BLOCK]
+        share[block], error[block] = weekly_rates(
+            days, auctions[block], totals * _launched(auctions[block]), SHARE
+        )
+    return share, error
+
+
+def _row_weight(auctions: Floats) -> float:
+    """In sampled logs with a long tail, many segments have a day with the same least count: one row."""
+    least = auctions[auctions > 0].min()
+    return float(least) if (auctions == least).any(1).sum() >= 10 else 1.0
 
 
 def _launched(auctions: Floats) -> Bools:
@@ -102,7 +110,7 @@ def _passing(auctions: Floats, size: Floats) -> Floats:
     That is taken from the segments that are seldom seen.
     """
     days = auctions.shape[1]
-    sightings = (auctions > 0).sum(1) if days > 1 else np.ceil(auctions[:, 0])
+    sightings = (auctions > 0).sum(1) if days > 1 else np.ceil(auctions[:, 0] / _row_weight(auctions))
     rarity = (sightings != days if days > 1 else 1) / np.maximum(sightings, 1) ** 2
     new = auctions[sightings == 1].sum() / auctions.sum() * size.sum()
     return rarity * min(new / ((rarity * size).sum() or 1), 0.9)

@@ -1,5 +1,6 @@
 """Tells faults in the logs from changes in traffic."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from math import exp, log, sqrt
@@ -12,21 +13,17 @@ from scipy.special import bdtrc
 from repbid.arrays import Bools, Floats
 from repbid.cells import Cells
 from repbid.settings.models import SupplySettings
-from repbid.supply.history import History, take_history
+from repbid.supply.history import FEWEST_AUCTIONS, FIRST_WEEKEND, History, is_weekend, take_history
 
-#: Under this many auctions on a usual day, an empty day can be chance.
-FEWEST_AUCTIONS = 12
 #: A day is low under the first share of the usual, for the steadiest publisher; the second, for the wildest.
 LOW_IF_STEADY, LOW_IF_WILD = 0.6, 0.2
-#: The share of the quietest day so far that is normal for the first Saturday and the first Sunday.
-FIRST_WEEKEND = 0.4
 #: Traffic at this share of its old level has come back.
 RECOVERED = 0.8
 
 
 @dataclass(frozen=True)
 class Gap:
-    """A day of logs that the forecast skips."""
+    """A day of logs that seems to be incomplete."""
 
     day: date
     kind: Literal["missing", "partial"]
@@ -40,6 +37,7 @@ class Review:
     sound: Bools  #: Whether the day is fit to learn from.
     scale: Floats  #: Brings the days before a lasting drop down to the new level.
     least: Floats  #: The least that a normal day would have held, going by the days before it.
+    low_share: float  #: The share of that under which a day is beyond the usual swings.
     gaps: tuple[Gap, ...]
 
 
@@ -64,9 +62,9 @@ def collapse(cells: Cells, day: date, settings: SupplySettings) -> str | None:
     if not review.sound[last_logged] and total < settings.collapse_share * least:
         return (
             f"Volume has collapsed: {date.fromordinal(history.days[last_logged])} has {total:,.0f} auctions, "
-            f"where a normal day has about {least:,.0f} or more. Restore the logs. If the drop is real, it is "
-            f"accepted once it has lasted {settings.accept_drop_days} days; set supply.accept_drop_days = 1 "
-            "to accept it now."
+            f"where a normal day has about {least:,.0f} or more. Restore the logs. If the drop is real, "
+            f"it is accepted once it has lasted {settings.accept_drop_days} days; set "
+            "supply.accept_drop_days = 1 to accept it now."
         )
     return None
 
@@ -91,16 +89,14 @@ def review_days(history: History, settings: SupplySettings) -> Review:
                 [pair for pair in candidates if pair[0] >= day], settings.accept_drop_days
             )
             if drop is None:
-                sound[index] = False
+                sound[index] = _is_weekly_dip(totals, index, norms.low_share)
             else:
                 scale[:index] *= drop
                 norms.totals = {earlier: kept * drop for earlier, kept in norms.totals.items()}
         if sound[index]:
             norms.totals[day] = total
-    gaps = (
-        _gap(history, index, lost_hours[index], least[index]) for index in np.flatnonzero(~sound).tolist()
-    )
-    return Review(sound, scale, least, tuple(gaps))
+    skipped = (_gap(history, at, lost_hours[at], least[at]) for at in np.flatnonzero(~sound).tolist())
+    return Review(sound, scale, least, norms.low_share, (*_poor_start(history, sound), *skipped))
 
 
 @dataclass
@@ -118,8 +114,7 @@ class _Norms:
         """The lowest of the totals that the day could be expected to match."""
         if alike := self._alike(day):
             return min(median(alike), alike[-1], median(self._recent()))
-        is_weekend = date.fromordinal(day).weekday() >= 5
-        return min(self._recent()) * (FIRST_WEEKEND if is_weekend else 1)
+        return min(self._recent()) * (FIRST_WEEKEND if is_weekend(day) else 1)
 
     def is_low(self, day: int, total: float) -> bool:
         """Whether a total is under the norm by more than the publisher's swings and more than chance."""
@@ -149,6 +144,17 @@ def _low_share(totals: Floats, sound: Bools) -> float:
     middle = median(changes)
     deviation = 1.48 * median(abs(change - middle) for change in changes)
     return min(max(exp(-4 * deviation), LOW_IF_WILD), LOW_IF_STEADY)
+
+
+def _is_weekly_dip(totals: Floats, index: int, low_share: float) -> bool:
+    """Whether a low day was about as low a week before or after, with normal days between."""
+    for other in (index - 7, index + 7):
+        if 0 <= other < len(totals):
+            lower, higher = sorted(totals[[index, other]])
+            between = totals[min(index, other) + 1 : max(index, other)]
+            if lower > low_share * higher and higher < low_share * np.median(between):
+                return True
+    return False
 
 
 def _missing_days(totals: Floats) -> Bools:
@@ -192,3 +198,21 @@ def _gap(history: History, index: int, lost_hours: float, least: float) -> Gap:
         else f"it has {total:,.0f} auctions, where a normal day has about {least:,.0f} or more"
     )
     return Gap(day, "partial", f"The logs of {day} look partial: {sign}. The forecast skips that day.")
+
+
+def _poor_start(history: History, sound: Bools) -> Iterator[Gap]:
+    """What is wrong with the first days, which have no earlier ones to be compared with."""
+    if history.trickle_end is not None:
+        day = date.fromordinal(history.trickle_end)
+        message = f"The logs up to {day} hold far fewer auctions than later days. The forecast skips them."
+        yield Gap(day, "partial", message)
+    logged = np.flatnonzero(sound & (history.totals > 0))
+    hours = np.bitwise_count(history.hours[logged]).astype(int)
+    # One hour is a log of dates without times. More days show the publisher's own hours.
+    if len(logged) <= 2 and 1 < hours.max() < 20 and history.totals.max() > 24 * FEWEST_AUCTIONS:
+        day = date.fromordinal(history.days[logged[hours.argmax()]])
+        message = (
+            f"The fullest day of the logs, {day}, has rows in only {hours.max()} hours. If it is partial, "
+            "the forecast is too low. Add a whole day of logs, or supply a forecast."
+        )
+        yield Gap(day, "partial", message)

@@ -13,6 +13,7 @@ from repbid.arrays import Floats, Ints
 HALF_LIVES = (0.5, 1.0, 2.0, 4.0, 8.0, 16.0)
 #: A belief is worth this many days of data.
 BELIEF_DAYS = 2
+ROUNDS = 8
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,13 @@ def _shape(
     centre = np.minimum(np.maximum(days, days[0] + 3), days[-1] - 3)
     week = (np.abs(days[:, None] - centre) <= 3).astype(float)
     weekday = (days[:, None] % 7 == np.arange(7)).astype(float)
-    expected = exposure * _ratio(counts @ week, exposure @ week, 0)
-    total, squares = expected @ weekday, expected**2 @ weekday
-    raw = _ratio(counts @ weekday, total, 1)
+    raw = np.ones((len(counts), 7))
+    # A week with days left out is not a fair average until their shape is allowed for.
+    for _ in range(1 if days[-1] - days[0] < len(days) else ROUNDS):
+        expected = exposure * _ratio(counts @ week, (exposure * raw[:, days % 7]) @ week, 0)
+        total = expected @ weekday
+        raw = _ratio(counts @ weekday, total, 1)
+    squares = expected**2 @ weekday
     repeats = _ratio(total**2, squares, 0)
 
     spare = np.maximum(repeats - 1, 0).sum(1)
