@@ -2,7 +2,7 @@
 
 The publisher's traffic is split by one attribute after another, until each group is one segment. A group's
 landscape is its own auctions plus a few drawn from a prior: the landscape of the group that it was split
-from, leaning the way that the new value leans across the whole publisher.
+from, leaning the way that the new value leans in the other groups.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from repbid.arrays import Floats, Ints
 from repbid.landscape.censoring import estimate, normalized
@@ -23,7 +24,7 @@ class Step:
     attribute: int
     strength: float  #: Auctions that each group draws from its prior.
     lean: float = 0.0  #: From 0 to 1: how far the prior follows the value's own prices.
-    value_strength: float = 0.0  #: Auctions that each value draws from the pooled prices.
+    value_strength: float = 0.0  #: Auctions that each value draws from the groups that it is found in.
 
 
 @dataclass(frozen=True)
@@ -55,9 +56,9 @@ def splits(codes: Sequence[Ints]) -> Iterator[Split]:
         yield Split(group, keys // values, keys % values)
 
 
-def leaning(by_value: Floats, pooled: Floats) -> Floats:
-    """How many times likelier each band of prices is for a value than for the publisher."""
-    return (by_value + 1e-9) / (pooled + 1e-9)
+def leaning(found: Floats, expected: Floats) -> Floats:
+    """How many times likelier each band of prices is for a value than for the groups it is found in."""
+    return (found + 1e-9) / (expected + 1e-9)
 
 
 def borrow(
@@ -67,13 +68,7 @@ def borrow(
     _, band_starts, band = np.unique(band, return_index=True, return_inverse=True)
     landscapes = pooled if steps else np.repeat(pooled, counts.rows, 0)
     for step, split in zip(steps, splits([codes[step.attribute] for step in steps]), strict=True):
-        tilt = None
-        if step.lean:
-            by_value = [
-                np.add.reduceat(estimate(tally, pooled, step.value_strength, steadying), band_starts, 1)
-                for _, tally in counts.grouped(codes[step.attribute]).tallies()
-            ]
-            tilt = leaning(np.vstack(by_value), np.add.reduceat(pooled, band_starts, 1)) ** step.lean
+        tilt = _tilt(counts, codes[step.attribute], step, split, landscapes, band_starts, steadying)
         if step is steps[-1]:
             # Each group is now one segment. Numbering them as segments saves a copy of the result.
             groups, parent, value = counts, split.parent[split.group], split.value[split.group]
@@ -86,3 +81,19 @@ def borrow(
                 prior = normalized(prior * tilt[value[block]][:, band])
             landscapes[block] = estimate(tally, prior, step.strength, steadying)
     return landscapes
+
+
+def _tilt(
+    counts: Counts, code: Ints, step: Step, split: Split, parents: Floats, band_starts: Ints, steadying: float
+) -> Floats | None:
+    """(values, bands): the factors that turn a parent's landscape into a prior."""
+    if not step.lean:
+        return None
+    values = counts.grouped(code)
+    mix = csr_array((counts.size, (code, split.parent[split.group])), (values.rows, len(parents)))
+    tilt = np.empty((values.rows, len(band_starts)))
+    for block, tally in values.tallies():
+        expected = normalized(mix[block] @ parents + 1e-100 * parents[:1])
+        found = estimate(tally, expected, step.value_strength, steadying)
+        tilt[block] = leaning(*(np.add.reduceat(part, band_starts, 1) for part in (found, expected)))
+    return tilt**step.lean

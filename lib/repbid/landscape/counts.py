@@ -96,6 +96,12 @@ class Counts:
         row, column, weight = (np.concatenate(part) for part in parts)
         return cls(rows, bins, 3, row, column, weight, between)
 
+    @cached_property
+    def size(self) -> Floats:
+        """(rows,): the weight of all auctions. No entry may be left out."""
+        parts = (self.row, self.weight), (self.between.row, self.between.weight)
+        return np.sum([np.bincount(row, weight, self.rows) for row, weight in parts], 0, float)
+
     def grouped(self, group: Ints, rows: int | None = None) -> "Counts":
         """Merge the rows that have the same ``group``, and leave out those where it is negative."""
         between = replace(self.between, row=group[self.between.row])

@@ -39,15 +39,15 @@ def weigh_evidence(
     ``start`` is the estimate from ``whole``, which pools all bounds. That is biased where segments have
     different bids, so all traffic's landscape is the sum of the segments' auctions, bounds filled in.
     """
-    size, blind = np.bincount(counts.row, counts.weight, counts.rows), np.zeros(counts.rows)
+    size, blind = counts.size, np.zeros(counts.rows)
     pooled = start
     if whole.censored:
-        size, completed = np.zeros(counts.rows), np.zeros_like(start)
+        completed = np.zeros_like(start)
         blind_for_all = _blind_bins(whole, start, sample.unit)
         for block, tally in counts.tallies():
             filled = complete(tally, probability[block])
             unwitnessed = blind_for_all | _blind_bins(tally, probability[block], sample.unit)
-            size[block], blind[block] = tally.size[:, 0], ((filled - tally.exact) * unwitnessed).sum(1)
+            blind[block] = ((filled - tally.exact) * unwitnessed).sum(1)
             completed += filled.sum(0)
         pooled = normalized(completed)
     priced = np.bincount(sample.segment, sample.auctions, counts.rows)

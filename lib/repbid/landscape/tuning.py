@@ -129,28 +129,23 @@ def _choose_half_life(folds: Folds, longest: float, scorer: _Scorer) -> float:
 def _choose_steps(train: Floats, test: Floats, codes: Sequence[Ints], scorer: _Scorer) -> tuple[Step, ...]:
     """Split by the most telling attribute first, and give each split its best strength and lean."""
     pooled = normalized(train.sum(1, keepdims=True))
-    alone, by_value = [], []
-    for code in codes:
-        own = _add_up(train, code)
-        alone.append(scorer.best(own, _add_up(test, code), pooled))
-        by_value.append(_shrunk(own, pooled, alone[-1][1]))
-    order = sorted(range(len(codes)), key=lambda attribute: alone[attribute][0])
+    by_value = [(_add_up(train, code), _add_up(test, code)) for code in codes]
+    alone = [scorer.best(own, held, pooled)[0] for own, held in by_value]
+    order = sorted(range(len(codes)), key=alone.__getitem__)
 
     steps: list[Step] = []
     landscapes = pooled
     for attribute, split in zip(order, splits([codes[attribute] for attribute in order]), strict=True):
-        own, held, parent = (
-            _add_up(train, split.group),
-            _add_up(test, split.group),
-            landscapes[:, split.parent],
-        )
-        tilt = leaning(by_value[attribute], pooled)
-        priors = [
-            normalized(parent * (tilt**lean)[:, split.value]) for lean in (LEANS if steps else LEANS[:1])
-        ]
+        own, held = _add_up(train, split.group), _add_up(test, split.group)
+        priors, value_strength = [landscapes[:, split.parent]], 0.0
+        if steps:
+            expected = normalized(_add_up(priors[0] * (own.sum(2, keepdims=True) + 1e-100), split.value))
+            value_strength = scorer.best(*by_value[attribute], expected)[1]
+            tilt = leaning(_shrunk(by_value[attribute][0], expected, value_strength), expected)
+            priors += [normalized(priors[0] * (tilt**lean)[:, split.value]) for lean in LEANS[1:]]
         scores = [scorer.best(own, held, prior) for prior in priors]
         best = scores.index(min(scores))
-        steps.append(Step(attribute, scores[best][1], LEANS[best], alone[attribute][1]))
+        steps.append(Step(attribute, scores[best][1], LEANS[best], value_strength))
         landscapes = _shrunk(own, priors[best], scores[best][1])
     return tuple(steps)
 

@@ -1,0 +1,51 @@
+"""Thirty days in which each fit sets the bids that hide the next day's prices."""
+
+import numpy as np
+import pytest
+
+from benchmarks.models_loop import CoinAndUniform, Market, all_hidden, closed_loop, wins_dropped, wins_hidden
+
+
+@pytest.fixture(scope="module")
+def market():
+    """Three log-normal segments on a tick of 0.05, each with a floor and with auctions that have no bid."""
+    prices = np.arange(161) / 20
+    density = np.exp(-((np.log(prices[1:]) - np.log([[0.7], [1.2], [2.0]])) ** 2) / 0.72) / prices[1:]
+    probability = np.pad(0.7 * density / density.sum(1, keepdims=True), ((0, 0), (1, 0)))
+    probability[:, 0] += 0.1
+    probability[[0, 1, 2], [6, 10, 20]] += 0.2
+    return Market(prices, probability, 20_000)
+
+
+def errors(market, strategy, logger):
+    fits = list(closed_loop(market, strategy, logger))
+    cdf_error, price_bias = np.array([market.errors(fit) for fit in fits]).T
+    return cdf_error, price_bias, fits[-1]
+
+
+@pytest.mark.parametrize(
+    ("stay_out", "logger"), [(0.3, wins_hidden), (0.01, wins_hidden), (0.01, all_hidden)]
+)
+def test_the_estimate_does_not_drift(market, stay_out, logger):
+    cdf_error, price_bias, last = errors(market, CoinAndUniform(stay_out), logger)
+    # The one day of uncensored logs leaves the lookback on day 14.
+    assert cdf_error.max() < 0.03
+    assert np.abs(price_bias).max() < 0.03
+    assert abs(price_bias[14:].mean()) < 0.015
+    assert last.censored_share.min() > 0.25
+    assert not last.assumed.any()
+
+
+def test_bids_on_every_auction_are_flagged_and_leave_the_visible_prices_right(market):
+    fits = list(closed_loop(market, CoinAndUniform(0.0, (0.4, 0.7)), wins_hidden))
+    true_cdf = market.probability.cumsum(1)
+    for fit in fits[14:]:
+        cdf = fit.probability @ (fit.prices[:, None] <= market.prices + 1e-9)
+        assert np.abs(cdf - true_cdf)[true_cdf > 0.45].max() < 0.01
+        assert fit.assumed.all()
+    assert fits[-1].mean_cpm == pytest.approx(fits[15].mean_cpm, rel=0.01)
+
+
+def test_the_loop_would_show_a_drift(market):
+    _, price_bias, _ = errors(market, CoinAndUniform(0.01), wins_dropped)
+    assert price_bias[-1] > price_bias[10] > 0.2
