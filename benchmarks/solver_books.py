@@ -61,7 +61,9 @@ def random_book(seed: int, most_segments: int = 30, most_contracts: int = 12) ->
 
     split = eligible * rng.gamma(0.7, size=(segments, contracts)) * rng.lognormal(0, 1, contracts)
     split /= np.maximum(split.sum(axis=1, keepdims=True), 1e-300)
-    load = {"overbooked": rng.uniform(0.8, 2.5), "demand equals supply": 1.0}.get(kind, rng.uniform(0.05, 1.0))
+    load = {"overbooked": rng.uniform(0.8, 2.5), "demand equals supply": 1.0}.get(
+        kind, rng.uniform(0.05, 1.0)
+    )
     demand = load * supply @ split
     if kind == "overbooked":
         demand *= rng.lognormal(0, 0.7, contracts)
@@ -121,7 +123,9 @@ def sized_book(
         landscapes /= landscapes.sum(axis=1, keepdims=True)
     supply = rng.lognormal(8, 1, segments)
     cells = rng.choice(segments * contracts, pairs, replace=False)
-    eligible = sparse.csr_array((np.ones(pairs, dtype=bool), np.divmod(cells, contracts)), (segments, contracts))
+    eligible = sparse.csr_array(
+        (np.ones(pairs, dtype=bool), np.divmod(cells, contracts)), (segments, contracts)
+    )
     demand = (eligible.T @ supply) * rng.uniform(0.3, 1.7, contracts)
     demand *= load * supply.sum() / demand.sum()
     book = Book(prices, landscapes, supply, eligible, demand, np.full(contracts, np.inf))

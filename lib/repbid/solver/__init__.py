@@ -2,5 +2,6 @@
 
 from repbid.solver.api import solve
 from repbid.solver.plan import Plan
+from repbid.solver.tradeoff import Frontier, frontier
 
-__all__ = ["Plan", "solve"]
+__all__ = ["Frontier", "Plan", "frontier", "solve"]

@@ -1,6 +1,7 @@
 """The solver's input, checked."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,12 @@ class Book:
     demand: Floats
     target: Floats
     priority: Floats
+
+    @cached_property
+    def small_price(self) -> float:
+        """The scale of errors in a mean price near 0."""
+        positive = self.prices[self.prices > 0]
+        return 1e-3 * float(positive[0]) if len(positive) else 1.0
 
     def by_contract(self, pair_values: Floats) -> Floats:
         return sum_by(self.pair_contract, pair_values, len(self.demand))
@@ -87,7 +94,16 @@ def read_book(
     if problems:
         raise InputError(problems)
     chances = chances / np.where(totals > 0, totals, 1.0)[:, None]
-    return Book(grid.copy(), chances, auctions.copy(), pair_segment, pair_contract, wanted.copy(), limits.copy(), ranks)
+    return Book(
+        grid.copy(),
+        chances,
+        auctions.copy(),
+        pair_segment,
+        pair_contract,
+        wanted.copy(),
+        limits.copy(),
+        ranks,
+    )
 
 
 def _numbers(name: str, values: Any, dimensions: int, problems: list[str], *, keep: bool = False) -> Any:
@@ -122,5 +138,7 @@ def _pairs(matrix: Any, problems: list[str]) -> tuple[Ints, Ints]:
         values = matrix[segment, contract]
     if (values != 1).any():
         first = np.argmax(values != 1)
-        problems.append(f"eligible[{segment[first]}, {contract[first]}] is {values[first]}; it must be true or false.")
+        problems.append(
+            f"eligible[{segment[first]}, {contract[first]}] is {values[first]}; it must be true or false."
+        )
     return segment, contract

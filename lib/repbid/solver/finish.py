@@ -1,62 +1,76 @@
 """From the dual's optimum to a Plan: gentle slopes, totals measured on the final curves, and the verdict."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from repbid.arrays import Bools, Floats, Ints
 from repbid.solver.ascent import Optimum
 from repbid.solver.book import Book
-from repbid.solver.cuts import Grant
+from repbid.solver.dual import Point
 from repbid.solver.flow import components
-from repbid.solver.market import Caps, Lines, Market
-from repbid.solver.newton import Point
-from repbid.solver.objectives import Objective
+from repbid.solver.market import Lines
 from repbid.solver.plan import Plan, Status, full_segments
+from repbid.solver.problem import Problem
+from repbid.solver.rents import Caps
 
-CONVERGED = 1e-6
+_CONVERGED = 1e-6
+_LEAST_LIFT = 1e-7
 _NEGLIGIBLE_LOG_SHARE = -60.0
 
 
-def make_plan(book: Book, grant: Grant, objective: Objective, optimum: Optimum | None) -> Plan:
-    """Build the plan. ``optimum`` is None where no contract can be given anything."""
-    contracts, pairs = len(book.demand), len(book.pair_contract)
-    alpha, slope, divergence = np.zeros(contracts), np.zeros(contracts), np.zeros(contracts)
-    cap, pair_impressions, pair_spend = np.zeros(pairs), np.zeros(pairs), np.zeros(pairs)
-    lifted, binding = np.zeros(contracts, dtype=bool), np.zeros(contracts, dtype=bool)
-    pooled = _pooled_supply(book)
-    eligible_supply = pooled.sum(axis=1)
+def overspends(price: Floats, target: Floats, small_price: float) -> Bools:
+    """Which mean prices are above their targets by more than the solver's own error."""
+    return price > target + _LEAST_LIFT * np.maximum(target, small_price)
+
+
+def make_plan(problem: Problem, target: Floats, optimum: Optimum | None) -> Plan:
+    """Build the plan from ``problem.optimise(target)``."""
+    book, objective = problem.book, problem.objective
+    alpha, slope, divergence = np.zeros((3, len(target)))
+    cap, pair_impressions, pair_spend = np.zeros((3, len(book.pair_contract)))
+    binding = np.zeros(len(target), dtype=bool)
     if optimum is not None:
         market = optimum.point.market
-        lines, caps = _final_curves(optimum.point)
+        lines = _gentle_lines(optimum.point)
+        caps = _caps_on(lines, optimum.point)
         share, cost = objective.pair_tail(market, lines, caps)
         alpha[market.contracts], slope[market.contracts] = lines.alpha, lines.slope
-        lifted[market.contracts], binding[market.contracts] = optimum.lifted, optimum.point.lines.slope > 0
+        binding[market.contracts] = optimum.point.lines.slope > 0
         cap[market.pairs] = caps.cap
-        pair_impressions[market.pairs] = market.pair_supply * (caps.cap * caps.mass + share)
-        pair_spend[market.pairs] = market.pair_supply * (caps.cap * caps.mass * caps.mean + cost)
-        # The sum of share x level, which is the sum of x^2 for L2 and of x log x for KL.
+        capped = caps.cap * caps.mass
+        pair_impressions[market.pairs] = market.pair_supply * (capped + share)
+        pair_spend[market.pairs] = market.pair_supply * (capped * caps.mean + cost)
+        # The sum of share * level, which is the sum of x^2 for L2 and of x log x for KL.
         falling = lines.alpha[market.contract] * share - lines.slope[market.contract] * cost
-        capped = caps.mass * caps.cap * objective.level(caps.cap)
-        divergence[market.contracts] = market.by_contract(market.pair_supply * (capped + falling))
+        moment = capped * objective.level(caps.cap) + falling
+        divergence[market.contracts] = market.by_contract(market.pair_supply * moment)
         _open_empty_segments(book, cap)
 
+    granted = problem.grant.impressions
+    served, shortfall = granted > 0, book.demand - granted
     delivered, spend = book.by_contract(pair_impressions), book.by_contract(pair_spend)
-    served = grant.impressions > 0
-    granted = np.where(served, grant.impressions, np.nan)
-    price = spend / granted
-    lifted &= price > book.target
-    effective_target = np.where(lifted, price, book.target)
-    shortfall = book.demand - grant.impressions
-    optimality = _optimality(book, delivered / granted, price, effective_target, binding, cap)
+    price = spend / np.where(served, granted, 1.0)
+    lifted = overspends(price, target, book.small_price)
+    effective_target = np.where(lifted, price, target)
 
+    limited = served & np.isfinite(target)
+    over = (price - effective_target)[limited] / np.maximum(effective_target[limited], book.small_price)
+    errors = (
+        np.abs(delivered[served] / granted[served] - 1),
+        np.where(binding[limited], np.abs(over), over),
+        book.by_segment(cap) - 1,
+        [optimum.error if optimum else 0.0],
+    )
+    optimality = float(np.concatenate(errors).max())
+    status: Status = "relaxed" if shortfall.any() or (effective_target > book.target).any() else "optimal"
+    if not optimality <= _CONVERGED or (optimum and not optimum.finished):
+        status = "not_converged"
+
+    eligible_supply = problem.pooled.sum(axis=1)
     ideal = delivered / np.where(served, eligible_supply, 1.0)
     excess = np.maximum(divergence - delivered * objective.level(ideal), 0.0)
     terms, size = (excess, delivered) if objective.exponential else (excess / 2, delivered * ideal)
-    status: Status = "relaxed" if lifted.any() or shortfall.any() else "optimal"
-    if not optimality <= CONVERGED or (optimum is not None and not np.isfinite(optimum.lift_error)):
-        status = "not_converged"
     return Plan(
         objective=objective.name,
         status=status,
@@ -73,8 +87,8 @@ def make_plan(book: Book, grant: Grant, objective: Objective, optimum: Optimum |
         effective_target=effective_target,
         distance=terms / np.where(size > 0, size, 1.0),
         eligible_supply=eligible_supply,
-        market_price=pooled @ book.prices / np.where(eligible_supply > 0, eligible_supply, np.nan),
-        least_target=_least_target(pooled, book.prices, granted),
+        market_price=problem.pooled @ book.prices / np.where(eligible_supply > 0, eligible_supply, np.nan),
+        least_target=problem.least_target,
         bottleneck=_bottlenecks(book, cap, lifted | (shortfall > 0)),
         pair_segment=book.pair_segment,
         pair_contract=book.pair_contract,
@@ -84,64 +98,57 @@ def make_plan(book: Book, grant: Grant, objective: Objective, optimum: Optimum |
     )
 
 
-def _final_curves(point: Point) -> tuple[Lines, Caps]:
-    """The same shares at every planned price, on lines no steeper than those shares need.
+def _gentle_lines(point: Point) -> Lines:
+    """Lines that give the same shares at every planned price, and are no steeper than those shares need.
 
     A contract in a bottleneck has a very steep line, which passes from its cap to nothing around one price.
     """
-    market, objective, lines, caps = point.market, point.objective, point.lines, point.caps
-    prices = market.prices
+    market, objective, lines, prices = point.market, point.objective, point.lines, point.market.prices
     top = np.zeros(len(market.demand))
-    np.maximum.at(top, market.contract, caps.cap)
+    np.maximum.at(top, market.contract, point.caps.cap)
     top = objective.level(top)
-    floor = top + _NEGLIGIBLE_LOG_SHARE if objective.exponential else np.zeros_like(top)
-    foot = lines.anchor + (lines.level - floor) / np.maximum(lines.slope, 1e-150)
-    last = np.maximum(prices.searchsorted(foot) - 1, 0) if objective.exponential else prices.searchsorted(lines.anchor)
+    if objective.exponential:
+        floor = top + _NEGLIGIBLE_LOG_SHARE
+        foot = lines.anchor + (lines.level - floor) / np.maximum(lines.slope, 1e-100)
+        last = np.maximum(prices.searchsorted(foot) - 1, 0)
+    else:
+        floor, last = np.zeros_like(top), prices.searchsorted(lines.anchor)
     level = np.minimum(lines.at(prices[last]), top)
-    gaps = np.diff(prices, prepend=-np.inf, append=np.inf)
+    gaps = np.concatenate([[np.inf], np.diff(prices), [np.inf]])
     needed = 2 * np.maximum((top - level) / gaps[last], (level - floor) / gaps[last + 1])
-    flat = market.by_contract(market.sold_out[market.segment] * 1.0) > 0
+    flat = (lines.slope == 0) | (market.by_contract(market.sold_out[market.segment] * 1.0) > 0)
     soften = needed < lines.slope
-    lines = Lines(
+    gentle = Lines(
         np.where(soften, prices[last], lines.anchor),
         np.where(flat, top, np.where(soften, level, lines.level)),
-        np.where(flat, 0.0, np.where(soften, needed, lines.slope)),
+        np.where(flat, 0.0, np.minimum(needed, lines.slope)),
     )
-    return lines, caps
+    return objective.anchor(gentle, prices)
+
+
+def _caps_on(lines: Lines, point: Point) -> Caps:
+    """The caps, with their knees found again on ``lines`` so that the totals describe the plan as it is stated."""
+    market, objective, contract = point.market, point.objective, point.market.contract
+    cap = np.minimum(point.caps.cap, objective.share(lines.at(market.prices[0]))[contract])
+    cap[cap < 1e-15 * (market.demand / market.reach)[contract]] = 0.0
+    anchor, drop = lines.anchor[contract], lines.level[contract] - objective.level(cap)
+    meeting = anchor + drop / np.maximum(lines.slope, 1e-100)[contract]
+    count = market.prices.searchsorted(meeting, side="right") - ((drop < 0) & (meeting >= anchor))
+    count[(lines.slope == 0)[contract]] = len(market.prices)
+    knee = market.row + np.maximum(count - 1, 0)
+    mass = market.mass.take(knee)
+    return replace(
+        point.caps, cap=cap, knee=knee, mass=mass, mean=market.cost.take(knee) / np.maximum(mass, 1e-300)
+    )
 
 
 def _open_empty_segments(book: Book, cap: Floats) -> None:
     """Let contracts bid where no supply is expected, as they do elsewhere, in case some arrives."""
-    empty = book.supply[book.pair_segment] == 0
-    if empty.any():
+    if not book.supply.all():
         top = np.zeros(len(book.demand))
         np.maximum.at(top, book.pair_contract, cap)
-        wanted = top[book.pair_contract] * empty
+        wanted = top[book.pair_contract] * (book.supply[book.pair_segment] == 0)
         cap += wanted / np.maximum(book.by_segment(wanted), 1.0)[book.pair_segment]
-
-
-def _optimality(book: Book, filled: Floats, price: Floats, target: Floats, binding: Bools, cap: Floats) -> float:
-    """The largest relative error in delivery, spend and supply. The curves' form gives the other conditions."""
-    served = ~np.isnan(price) | (book.by_contract(cap) != 0)
-    limited = served & np.isfinite(target)
-    positive = book.prices[book.prices > 0]
-    scale = np.maximum(target[limited], 1e-3 * (positive[0] if len(positive) else 1.0))
-    over = (price[limited] - target[limited]) / scale
-    errors = (np.abs(filled[served] - 1), np.where(binding[limited], np.abs(over), over), book.by_segment(cap) - 1)
-    return float(np.concatenate(errors).max(initial=0.0))
-
-
-def _pooled_supply(book: Book) -> Floats:
-    """(m, K): each contract's eligible auctions at each price."""
-    segments = len(book.supply)
-    indptr = book.pair_segment.searchsorted(np.arange(segments + 1))
-    weights = (book.supply[book.pair_segment], book.pair_contract, indptr)
-    return sparse.csc_array(weights, shape=(len(book.demand), segments)) @ book.landscapes
-
-
-def _least_target(pooled: Floats, prices: Floats, impressions: Floats) -> Floats:
-    bought = np.minimum(np.cumsum(pooled, axis=1), impressions[:, None])
-    return np.diff(bought, axis=1, prepend=0.0) @ prices / impressions
 
 
 def _bottlenecks(book: Book, cap: Floats, gave_way: Bools) -> Ints:

@@ -55,7 +55,9 @@ class Network:
             bound = min(room, unmet.sum(), unit * len(self._indices))
         return reached[: self.contracts]
 
-    def _graph(self, forward: Floats, back: Floats, enter: Floats, leave: Floats, dtype: type) -> sparse.csr_array:
+    def _graph(
+        self, forward: Floats, back: Floats, enter: Floats, leave: Floats, dtype: type
+    ) -> sparse.csr_array:
         closed = np.zeros(self.contracts + self.segments)
         capacity = np.concatenate([forward, enter, leave, back, closed]).clip(0, _UNITS).astype(dtype)
         shape = (self.sink + 1, self.sink + 1)
@@ -67,7 +69,9 @@ class Network:
         return routed[self.contract, self.contracts + self.segment]
 
     def _reach(self, usable: Bools, flowing: Bools, short: Bools) -> Bools:
-        graph = self._graph(usable * 1.0, flowing * 1.0, short * 1.0, np.zeros(self.segments), np.float64).copy()
+        graph = self._graph(
+            usable * 1.0, flowing * 1.0, short * 1.0, np.zeros(self.segments), np.float64
+        ).copy()
         graph.eliminate_zeros()
         reached = np.zeros(self.sink + 1, dtype=bool)
         reached[csgraph.breadth_first_order(graph, self.source, return_predecessors=False)] = True

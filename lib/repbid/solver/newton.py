@@ -1,120 +1,163 @@
-"""The dual at one point: what each contract wins there, and how that responds to its line."""
-
-from functools import cached_property
+"""One damped, projected Newton step on the contracts' lines."""
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import lapack
 
 from repbid.arrays import Bools, Floats
-from repbid.solver.market import Lines, Market
-from repbid.solver.objectives import Objective
+from repbid.solver.dual import Curvature, Point
+from repbid.solver.lifts import Penalty
+from repbid.solver.market import Lines
 
-_DENSE_CELLS = 40_000
-
-
-class Point:
-    """The best allocation for given lines, with every segment's rent solved exactly."""
-
-    def __init__(self, market: Market, objective: Objective, lines: Lines, rent: Floats) -> None:
-        self.market, self.objective = market, objective
-        self.lines = objective.anchor(lines, market.prices)
-        self.caps = caps = market.caps(self.lines, rent, objective.exponential)
-        self.tail = objective.tail(market, self.lines, caps)
-        capped = market.pair_supply * caps.mass * caps.cap
-        self.impressions = self.tail.impressions + market.by_contract(capped)
-        self.spend = self.tail.spend + market.by_contract(capped * caps.mean)
-
-    @cached_property
-    def curvature(self) -> "Curvature":
-        return Curvature(self)
+_FIRST_DAMPING, _LEAST_DAMPING, _DAMPING_DECAY = 1e-2, 1e-10, 0.03
+_LONGEST_STEP = 10  # times the size of a contract's line
+_PREDICTOR_DAMPING = 1e-4
+_TRIALS = 30
 
 
-class Curvature:
-    """The dual's Hessian with the rents eliminated.
+class Newton:
+    """The current point, and each contract's own damping, which rises when that contract overshoots."""
 
-    Its variables are each line's level at ``centre`` and its slope. The centre is the mean price of the
-    auctions that respond to the line, which makes each contract's own block diagonal.
-    """
+    def __init__(self, point: Point, penalty: Penalty) -> None:
+        market = point.market
+        self.point, self.penalty = point, penalty
+        self.residuals = penalty.residuals(point)
+        self.least_error = np.inf
+        self._unit = 1.0 if point.objective.exponential else market.demand / market.reach
+        self._damping = np.full(len(market.demand), _FIRST_DAMPING)
 
-    def __init__(self, point: Point) -> None:
-        market, caps, tail = point.market, point.caps, point.tail
-        self.market = market
-        response = point.objective.response(caps.cap)
-        give = response / caps.mass
-        full = caps.rent > 0
-        self.inverse_give = full / np.maximum(market.by_segment(give), 1e-300)
-        self.response = response
-        gross = market.pair_supply * response * caps.mass
-        # The rent takes back this part of a pair's own move: all of it, if the pair is alone.
-        taken_back = give * self.inverse_give[market.segment]
-        own = gross * np.where(taken_back < 1 - 1e-15, 1 - taken_back, 0.0)
-        self.level_weight = tail.weight + market.by_contract(own)
-        paid = point.spend / np.maximum(point.impressions, 1e-300)
-        moment = tail.weight * tail.mean + market.by_contract(own * caps.mean)
-        responds = self.level_weight > 1e-30 * market.demand
-        self.centre = np.where(responds, moment / np.maximum(self.level_weight, 1e-300), paid)
-        self.lever = self.centre[market.contract] - caps.mean
-        self.slope_weight = (
-            tail.scatter + tail.weight * (tail.mean - self.centre) ** 2 + market.by_contract(own * self.lever**2)
-        )
-        self.coupled = np.flatnonzero(full[market.segment] & (own > 0))
-        self.shared = np.flatnonzero(full[market.segment] & (response > 0))
+    def predict(self, penalty: Penalty) -> None:
+        """Move to a stiffer penalty along the tangent of the path of optima.
 
-    @cached_property
-    def _coupling(self) -> "Floats | sparse.csr_array":
-        """B such that the Hessian is a diagonal less the part of B'B that joins different contracts."""
-        market, pairs = self.market, self.shared
-        segment, contract, contracts = market.segment[pairs], market.contract[pairs], len(market.demand)
-        entry = np.sqrt(market.supply * self.inverse_give)[segment] * self.response[pairs]
-        shape = (len(market.supply), 2 * contracts)
-        if shape[0] * shape[1] <= _DENSE_CELLS:
-            dense = np.zeros(shape)
-            dense[segment, 2 * contract] = entry
-            dense[segment, 2 * contract + 1] = entry * self.lever[pairs]
-            return dense
-        data = np.stack([entry, entry * self.lever[pairs]], axis=1).ravel()
-        columns = np.stack([2 * contract, 2 * contract + 1], axis=1).ravel()
-        return sparse.csr_array((data, columns, 2 * segment.searchsorted(np.arange(shape[0] + 1))), shape=shape)
+        The lines in a bottleneck grow with the stiffness. Where the Hessian says nothing of a line, the damping
+        draws it to the same growth, so that it keeps its place among its rivals.
+        """
+        lines, curvature = self.point.lines, self.point.curvature
+        lifted = lines.slope > self.penalty.threshold
+        growth = penalty.stiffness / self.penalty.stiffness - 1
+        self.penalty = penalty
+        gradient = penalty.gradient(penalty.residuals(self.point), curvature.centre)
+        damping = _PREDICTOR_DAMPING * penalty.demand / (self._unit + np.abs(lines.alpha))
+        width = np.maximum(penalty.scale, curvature.centre)
+        gradient[0::2] -= growth * damping * lines.at(curvature.centre)
+        gradient[1::2] -= growth * damping * width**2 * lines.slope
+        step = self._direction(gradient, damping, width, lifted)
+        self.point = _Ray(self.point, step).at(1.0)
+        self.residuals, self.least_error = penalty.residuals(self.point), np.inf
 
-    @cached_property
-    def diagonal(self) -> Floats:
-        return np.stack([self.level_weight, self.slope_weight], axis=1).ravel()
+    def step(self) -> None:
+        """Lower the convex function ``penalty.value``."""
+        penalty, lines, centre = self.penalty, self.point.lines, self.point.curvature.centre
+        self.least_error = min(self.least_error, self.residuals.error)
+        gradient = penalty.gradient(self.residuals, centre)
+        width = np.maximum(penalty.scale, centre)
+        size = self._unit + np.abs(lines.alpha)
+        pull = gradient[1::2] * ((lines.slope > 0) | (gradient[1::2] < 0))
+        force = np.hypot(gradient[0::2], pull / width)
+        damping = (self._damping * penalty.demand + force / _LONGEST_STEP) / size
+        step = self._direction(gradient, damping, width, lines.slope > penalty.threshold)
 
-    @cached_property
-    def _off_diagonal(self) -> Floats:
-        product = self._coupling.T @ self._coupling
-        matrix = -(product.toarray() if sparse.issparse(product) else product)
-        contracts = np.arange(len(self.centre))
-        matrix.reshape(len(contracts), 2, len(contracts), 2)[contracts, :, contracts, :] = 0.0
-        return matrix
+        overshoot = self._search(step, -float(gradient @ step), noise=1e-14 * float(size @ penalty.demand))
+        if overshoot is None:
+            self._damping = np.maximum(self._damping * _DAMPING_DECAY, _LEAST_DAMPING)
+        else:
+            moved = (step[0::2] ** 2 + (step[1::2] * width) ** 2) * penalty.demand / size
+            most = np.maximum(100 * self._damping, _FIRST_DAMPING) * moved
+            secant = np.clip(0.3 * overshoot, 0.0, most) / np.maximum(moved, 1e-300)
+            self._damping = np.maximum(self._damping, secant)
 
-    def rent_change(self, step: Floats) -> Floats:
-        """How the rents follow a step in (level at the centre, slope)."""
-        contract = self.market.contract
-        rise = step[0::2][contract] + step[1::2][contract] * self.lever
-        return self.market.by_segment(self.response * rise) * self.inverse_give
-
-    def along(self, step: Floats) -> float:
-        """The second derivative along ``step``."""
-        market = self.market
-        rise = self.response * (step[0::2][market.contract] + step[1::2][market.contract] * self.lever)
-        cross = market.by_segment(rise) ** 2 - market.by_segment(rise**2)
-        return float(self.diagonal @ step**2 - (market.supply * self.inverse_give) @ cross)
-
-    def solve(self, extra: Floats, gradient: Floats, free: Bools, step: Floats) -> Floats:
-        """Newton's step with ``extra`` added to the diagonal. Variables that are not free keep ``step``."""
-        diagonal = self.diagonal * (1 + 1e-13) + extra
-        if len(self.coupled) == 0:
-            return np.where(free, -gradient / diagonal, step)
-        step = step * ~free
-        index = np.flatnonzero(free)
-        right = -(gradient + self._off_diagonal @ step)[index]
-        matrix = self._off_diagonal.take(index, axis=0).take(index, axis=1)
-        for boost in (0.0, 1e-10, 1e-6, 1e-2, 1e2):
-            np.fill_diagonal(matrix, diagonal[index] * (1 + boost))
-            _, solution, failed = lapack.dposv(matrix.T, right, lower=True)
-            if not failed:
+    def _direction(self, gradient: Floats, damping: Floats, width: Floats, lifted: Bools) -> Floats:
+        """Minimise the quadratic model, keeping slopes at 0 or more and each on its own side of the threshold."""
+        penalty, slope, curvature = self.penalty, self.point.lines.slope, self.point.curvature
+        beyond = slope - penalty.threshold
+        diagonal = damping.repeat(2)
+        diagonal[1::2] *= width**2
+        for retry in range(12):
+            free = np.ones(len(gradient), dtype=bool)
+            free[1::2] = penalty.limited & ((slope > 0) | (gradient[1::2] < 0))
+            step = np.zeros(len(gradient))
+            for attempt in range(10):
+                extra, model = diagonal.copy(), gradient.copy()
+                extra[1::2] += penalty.spring * lifted
+                model[1::2] += penalty.spring * (beyond * lifted - np.maximum(beyond, 0.0))
+                step = curvature.solve(extra, model, free, step)
+                tilt = step[1::2]
+                negative, crossed = slope + tilt < 0, (beyond + tilt > 0) != lifted
+                if attempt >= 3:  # from here on one way only, so that the guesses cannot cycle
+                    crossed &= ~lifted
+                np.maximum(tilt, -slope, out=tilt)
+                if not (negative | crossed).any():
+                    break
+                free[1::2] &= ~negative
+                lifted = lifted ^ crossed
+            if gradient @ step < 0:
                 break
-        step[index] = solution
+            lifted = beyond > 0
+            diagonal = 10 * diagonal + 10.0 ** (retry - 10) * curvature.diagonal
         return step
+
+    def _search(self, step: Floats, descent: float, noise: float) -> Floats | None:
+        """Move along ``step``. If the whole of it is too far, return each contract's part in the overshoot."""
+        penalty, start, ray = self.penalty, self.point, _Ray(self.point, step)
+        centre, tilt = start.curvature.centre, step[1::2]
+        overshoot = None
+        low, low_derivative, high, length = 0.0, -descent, 1.0, 1.0
+        for trial in range(_TRIALS):
+            point = ray.at(length)
+            residuals = penalty.residuals(point)
+            parts = penalty.gradient(residuals, centre) * step
+            derivative = float(parts.sum())
+            fall = 0.0 if derivative <= 0 else penalty.value(start) - penalty.value(point)
+            measurable = length * descent > 100 * noise
+            if measurable:
+                good = derivative <= 0 or (derivative <= descent and fall >= 0.01 * length * descent)
+            else:
+                good = derivative <= 0.05 * descent or (
+                    residuals.error < self.least_error / 2 and fall > -noise
+                )
+            if good:
+                self.point, self.residuals = point, residuals
+                # A cut step must pass the kink that cut it, or the next Hessian would not know of it.
+                if trial == 0 or derivative >= -0.7 * descent:
+                    break
+                low, low_derivative, length = length, derivative, (length + high) / 2
+                continue
+            if descent <= 0:
+                break
+            if trial == 0:
+                overshoot = parts[0::2] + parts[1::2]
+            high = length
+            springs = penalty.spring * (point.lines.slope > penalty.threshold)
+            bend = _bend(point.curvature, step, centre) + float(springs @ tilt**2)
+            length = high - derivative / max(bend, 1e-100)
+            if not low < length < high and measurable and low == 0:
+                length = (derivative * high + fall) / (derivative + descent)  # where the two tangents meet
+            if not low < length < high:
+                length = low + (high - low) * min(
+                    max(low_derivative / (low_derivative - derivative), 0.1), 0.5
+                )
+            if trial % 3 == 2:
+                length = min(length, (low + high) / 2)
+        return overshoot
+
+
+class _Ray:
+    """The points along a step, each solved from the rents that the Hessian predicts."""
+
+    def __init__(self, start: Point, step: Floats) -> None:
+        self.start, self.tilt = start, step[1::2]
+        self.rise = step[0::2] + self.tilt * (start.curvature.centre - start.lines.anchor)
+        self.pair_rise, self.rent_change = start.curvature.follow(step)
+
+    def at(self, length: float) -> Point:
+        market, lines, caps = self.start.market, self.start.lines, self.start.caps
+        slope = np.maximum(lines.slope + length * self.tilt, 0.0)
+        change = np.maximum(length * self.rent_change, -caps.rent)
+        carried = caps.height + (length * self.pair_rise - change.repeat(market.degree) / caps.mass)
+        moved = Lines(lines.anchor, lines.level + length * self.rise, slope)
+        return Point(market, self.start.objective, moved, caps.rent + change, carried)
+
+
+def _bend(curvature: Curvature, step: Floats, centre: Floats) -> float:
+    """The second derivative along a step that was stated at another point's ``centre``."""
+    local = step.copy()
+    local[0::2] += step[1::2] * (centre - curvature.centre)
+    return curvature.along(local)

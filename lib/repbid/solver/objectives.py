@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from repbid.arrays import Floats, Ints
-from repbid.solver.market import Caps, Lines, Market
+from repbid.solver.market import Lines, Market
+from repbid.solver.rents import Caps
 
 _CELLS_AT_ONCE = 1 << 21
 
@@ -62,7 +63,7 @@ class L2:
         return (cap > 0) * 1.0
 
     def anchor(self, lines: Lines, prices: Floats) -> Lines:
-        foot = lines.anchor + lines.level / np.maximum(lines.slope, 1e-150)
+        foot = lines.anchor + lines.level / np.maximum(lines.slope, 1e-100)
         last = np.maximum(prices.searchsorted(foot, side="right") - 1, 0)
         last -= (lines.at(prices[last]) <= 0) & (last > 0)
         return Lines(prices[last], lines.at(prices[last]), lines.slope)
@@ -79,7 +80,9 @@ class L2:
             market.square.take(stop) - market.square.take(caps.knee),
         )
 
-    def _wins(self, lines: Lines, foot: Floats, mass: Floats, cost: Floats, square: Floats) -> tuple[Floats, Floats]:
+    def _wins(
+        self, lines: Lines, foot: Floats, mass: Floats, cost: Floats, square: Floats
+    ) -> tuple[Floats, Floats]:
         alpha, at_foot = lines.alpha, foot * lines.level
         return (
             at_foot + alpha * mass - lines.slope * cost,
@@ -92,7 +95,9 @@ class L2:
         )
         weight = foot + mass
         mean = (foot * lines.anchor + cost) / np.maximum(weight, 1e-300)
-        scatter = foot * (lines.anchor - mean) ** 2 + np.maximum(square - mean * (2 * cost - mean * mass), 0.0)
+        scatter = foot * (lines.anchor - mean) ** 2 + np.maximum(
+            square - mean * (2 * cost - mean * mass), 0.0
+        )
         return Tail(*self._wins(lines, foot, mass, cost, square), weight, mean, scatter)
 
     def pair_tail(self, market: Market, lines: Lines, caps: Caps) -> tuple[Floats, Floats]:
@@ -116,12 +121,14 @@ class KL:
         return cap * (cap > 1e-30)
 
     def anchor(self, lines: Lines, prices: Floats) -> Lines:
-        knee = lines.anchor + (lines.level + 20) / np.maximum(lines.slope, 1e-150)
+        knee = lines.anchor + (lines.level + 20) / np.maximum(lines.slope, 1e-100)
         anchor = prices[np.maximum(prices.searchsorted(knee) - 1, 0)]
         return Lines(anchor, lines.at(anchor), lines.slope)
 
     def _curves(self, market: Market, lines: Lines) -> Floats:
-        return self.share(lines.level[:, None] + lines.slope[:, None] * (lines.anchor[:, None] - market.prices))
+        return self.share(
+            lines.level[:, None] + lines.slope[:, None] * (lines.anchor[:, None] - market.prices)
+        )
 
     def tail(self, market: Market, lines: Lines, caps: Caps) -> Tail:
         wins = _supply_beyond_knees(market, caps.knee) * self._curves(market, lines)
@@ -157,7 +164,9 @@ def _supply_beyond_knees(market: Market, knee: Ints) -> Floats:
     number = np.empty(len(present), dtype=np.int32)
     number[groups] = np.arange(len(groups))
     indptr = np.append(market.starts, len(key)).astype(np.int32)
-    pool = sparse.csc_array((market.pair_supply, number[key], indptr), shape=(len(groups), len(market.supply)))
+    pool = sparse.csc_array(
+        (market.pair_supply, number[key], indptr), shape=(len(groups), len(market.supply))
+    )
     group_knee = (groups % width)[:, None]
     firsts = groups.searchsorted(np.arange(contracts) * width)
     supply = np.empty((contracts, width))

@@ -1,11 +1,11 @@
 """The solver's result."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from repbid.arrays import Floats, Ints
+from repbid.arrays import Bools, Floats, Ints
 
 Status = Literal["optimal", "relaxed", "not_converged"]
 
@@ -47,7 +47,7 @@ class Plan:
     status: Status
     optimality: float
     iterations: int
-    multiplier: float = field(default=1.0)
+    multiplier: float = 1.0
     total_distance: float
     prices: Floats
     segments: int
@@ -92,9 +92,11 @@ class Plan:
         contested = np.zeros(self.segments, dtype=bool)
         contested[self.pair_segment[self.pair_contract == contract]] = True
         contested &= full_segments(self.pair_segment, self.cap, self.segments)
-        taken = np.bincount(self.pair_contract, self.pair_impressions * contested[self.pair_segment], len(self.alpha))
+        taken = np.bincount(
+            self.pair_contract, self.pair_impressions * contested[self.pair_segment], len(self.alpha)
+        )
         taken[contract] = 0
-        order = np.argsort(-taken, kind="stable")[: np.count_nonzero(taken > 1e-9 * self.delivered.min() + 1e-9 * taken.max())]
+        order = np.argsort(-taken, kind="stable")[: np.count_nonzero(taken > 1e-9 * taken.max())]
         return order, taken[order].astype(np.float64)
 
     def __repr__(self) -> str:
@@ -104,6 +106,6 @@ class Plan:
         )
 
 
-def full_segments(pair_segment: Ints, cap: Floats, segments: int) -> np.ndarray:
+def full_segments(pair_segment: Ints, cap: Floats, segments: int) -> Bools:
     """Whether contracts take all of each segment's cheapest auctions."""
     return np.bincount(pair_segment, cap, segments) >= 1 - 1e-7

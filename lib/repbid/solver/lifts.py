@@ -1,0 +1,94 @@
+"""The price of overspending, which lifts the targets that cannot be met and no others.
+
+A contract that overspends by a fraction r of its reference price pays stiffness * demand * (r + r^2 / 2). The
+linear term makes the penalty exact: a target is met in full until its slope passes a threshold. The quadratic
+term spreads a bottleneck's lift over its contracts, and treats equals alike.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from repbid.arrays import Bools, Floats
+from repbid.solver.dual import Point
+
+_FIRST_STIFFNESS = 0.3
+_FULL_STIFFNESS = 1e5
+_ROUNDING = 1e-13
+
+
+class Residuals(NamedTuple):
+    """Impressions over demand, spend under the allowance, and the largest relative error in either."""
+
+    excess: Floats
+    slack: Floats
+    error: float
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """The demands and targets, and how hard the targets are pressed."""
+
+    demand: Floats
+    target: Floats
+    limited: Bools
+    scale: Floats  # the target, or a small price in place of 0
+    reference: Floats
+    stiffness: float = _FIRST_STIFFNESS
+
+    @classmethod
+    def gentle(cls, start: Point, target: Floats) -> "Penalty":
+        """The first and softest penalty. ``start`` has flat lines."""
+        market = start.market
+        scale = np.clip(target, market.small_price, max(market.prices[-1], market.small_price))
+        limited = target < market.prices[-1]
+        reference = np.maximum(scale, start.spend / np.maximum(start.impressions, 1e-300) / 2)
+        return cls(market.demand, np.where(limited, target, 0.0), limited, scale, reference)
+
+    @cached_property
+    def threshold(self) -> Floats:
+        """The slope beyond which a target gives way."""
+        return self.stiffness / self.reference
+
+    @cached_property
+    def spring(self) -> Floats:
+        """The spend allowed for each unit of slope beyond the threshold."""
+        return self.demand * self.reference / self.threshold
+
+    def stiffer(self, point: Point, growth: float) -> "Penalty | None":
+        """The next penalty, or None if stiffening would no longer lower any lift."""
+        lifted = point.lines.slope > self.threshold
+        # A price far below its reference is barely pressed, so the reference follows it down.
+        slack = lifted & (self.reference > 5 * np.maximum(point.spend / self.demand, 2 * self.scale))
+        if not (slack.any() or (lifted.any() and self.stiffness < _FULL_STIFFNESS)):
+            return None
+        reference = np.where(slack, self.reference / 3, self.reference)
+        return replace(self, reference=reference, stiffness=min(self.stiffness * growth, _FULL_STIFFNESS))
+
+    def residuals(self, point: Point) -> Residuals:
+        """How far ``point`` is from the optimum under this penalty."""
+        slope = point.lines.slope
+        excess = point.impressions - self.demand
+        allowance = self.target * self.demand + self.spring * np.maximum(slope - self.threshold, 0.0)
+        slack = (allowance - point.spend) * self.limited
+        missed = np.abs(excess) / self.demand
+        off = np.abs(slack) / np.maximum(point.spend, self.scale * self.demand)
+        error = np.maximum(missed, off * ((slope > 0) | (slack < 0))).max()
+        # A large contract's rounding would otherwise drown a small contract's real error.
+        return Residuals(excess * (missed > _ROUNDING), slack * (off > _ROUNDING), float(error))
+
+    def gradient(self, residuals: Residuals, centre: Floats) -> Floats:
+        """The gradient of ``value`` in each line's level at ``centre`` and its slope, interleaved."""
+        gradient = np.empty(2 * len(centre))
+        gradient[0::2] = residuals.excess
+        gradient[1::2] = (residuals.slack + centre * residuals.excess) * self.limited
+        return gradient
+
+    def value(self, point: Point) -> float:
+        """The negative of the dual, which is convex."""
+        lines = point.lines
+        beyond = np.maximum(lines.slope - self.threshold, 0.0)
+        owed = (lines.slope * self.target - lines.alpha) @ self.demand
+        return point.surplus + float(owed + self.spring @ beyond**2 / 2)

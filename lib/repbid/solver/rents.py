@@ -1,0 +1,109 @@
+"""Share out each segment: the rent (its multiplier) at which the contracts' caps sum to at most 1.
+
+A pair's curve is flat at its cap up to a knee, and then falls. The knee q solves E[(q - p)+] = rent / slope,
+which is a search in one running sum. With F and m the mass and mean price below the knee, the line's height
+at the cap is alpha - slope * m - rent / F.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from repbid.arrays import Floats, Ints
+from repbid.solver.market import Lines, Market
+
+_ROUNDS = 100
+_FULL = 1e-12
+_ROUNDING = 2e-15
+_WORTH_SHRINKING = 2000  # pairs
+
+
+@dataclass(frozen=True)
+class Caps:
+    """Each segment's rent; each pair's cap and height, and its capped range's last cell, mass and mean price."""
+
+    rent: Floats
+    cap: Floats
+    height: Floats
+    knee: Ints
+    mass: Floats
+    mean: Floats
+
+
+def share_out(market: Market, lines: Lines, exponential: bool, rent: Floats, carried: Floats | None) -> Caps:
+    """Solve for every rent at once by Newton's method, from a guess. Each equation is convex, so none cycles.
+
+    Under a high rent, a height is a small difference of large numbers. ``carried`` gives the heights at the
+    guess as a sum of the steps that led there. They are used wherever the formula agrees to within its own
+    rounding, which lets a cap of 1e-9 be tuned under a rent of 1e9.
+    """
+    settle = _settle_exponential if exponential else _settle_linear
+    anchor, level, slope = (
+        lines.anchor[market.contract],
+        lines.level[market.contract],
+        lines.slope[market.contract],
+    )
+    run = (1 / np.maximum(lines.slope, 1e-100))[market.contract]
+    row, degree, starts = market.row, market.degree, market.starts
+    result: Caps | None = None
+    segments = pairs = np.empty(0, np.intp)
+    for attempt in range(_ROUNDS):
+        pair_rent = rent.repeat(degree)
+        knee = market.knees(row, pair_rent * run)
+        mass = market.mass.take(knee)
+        mean = market.cost.take(knee) / mass
+        charge = pair_rent / mass
+        height = level + slope * (anchor - mean) - charge
+        if carried is not None:
+            height = np.where(np.abs(carried - height) <= 10 * _ROUNDING * charge, carried, height)
+        cap, height, change, excess = settle(height, mass, rent, starts, degree)
+        carried = None if carried is None else height
+        rent = rent + change
+        unsettled = (np.abs(excess) > _FULL) & (change != 0)
+        left = 0 if attempt == _ROUNDS - 1 else np.count_nonzero(unsettled)
+        if left and (len(row) < _WORTH_SHRINKING or 4 * left > 3 * len(rent)):
+            continue
+        if result is None:
+            result = Caps(rent, cap, height, knee, mass, mean)
+        else:
+            result.rent[segments], result.cap[pairs], result.height[pairs] = rent, cap, height
+            result.knee[pairs], result.mass[pairs], result.mean[pairs] = knee, mass, mean
+        if not left:
+            break
+        keep = np.flatnonzero(unsettled.repeat(degree))
+        segments, pairs = (
+            (segments[unsettled], pairs[keep]) if len(pairs) else (np.flatnonzero(unsettled), keep)
+        )
+        anchor, level, slope, run, row = anchor[keep], level[keep], slope[keep], run[keep], row[keep]
+        carried = None if carried is None else carried[keep]
+        rent, degree = rent[unsettled], degree[unsettled]
+        starts = np.cumsum(degree) - degree
+    assert result is not None
+    return result
+
+
+def _settle_linear(
+    height: Floats, mass: Floats, rent: Floats, starts: Ints, degree: Ints
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """One Newton step on the rents: the caps and heights after it, the step, and the excess before it."""
+    excess = np.add.reduceat(np.maximum(height, 0.0), starts) - 1
+    change = excess / np.maximum(np.add.reduceat((height > 0) / mass, starts), 1e-100)
+    # No single cap exceeds 1, which bounds the rent from below even where no pair is active.
+    change = np.maximum(np.maximum(change, np.maximum.reduceat((height - 1) * mass, starts)), -rent)
+    change *= np.abs(excess) > _ROUNDING
+    height = height - change.repeat(degree) / mass
+    return np.maximum(height, 0.0), height, change, excess
+
+
+def _settle_exponential(
+    height: Floats, mass: Floats, rent: Floats, starts: Ints, degree: Ints
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The same for caps of exp(height), stepping on the logarithm of their sum."""
+    top = np.maximum.reduceat(height, starts)
+    weight = np.exp(np.maximum(height - top.repeat(degree), -300.0))
+    total = np.add.reduceat(weight, starts)
+    excess = top + np.log(total)
+    change = excess * total / np.add.reduceat(weight / mass, starts)
+    change = np.maximum(np.maximum(change, np.maximum.reduceat(height * mass, starts)), -rent)
+    scale = np.where(rent + change > 0, 1 / total, np.exp(np.minimum(np.maximum(top, -300.0), 0.0)))
+    return weight * scale.repeat(degree), height - change.repeat(degree) / mass, change, excess

@@ -1,0 +1,61 @@
+"""The paper's remedy: raise every target by the least multiplier at which its own optimum can be bid for.
+
+The paper names two such cases. Either no segment is full, so that the contracts decouple, or the contracts of
+each full segment fall with equal slopes. In both, its optimum is also the best reachable allocation.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from repbid.arrays import Floats
+from repbid.solver.ascent import Optimum
+from repbid.solver.finish import make_plan, overspends
+from repbid.solver.plan import Plan
+from repbid.solver.problem import Problem
+
+_PRECISION = 1e-6
+
+
+def scale_targets(problem: Problem) -> Plan:
+    """Bisect on the multiplier. None can mend a target of 0: such a book gets the default plan."""
+    target = problem.book.target
+    given = problem.optimise(target)
+    positive = (target > 0) & np.isfinite(target) & (problem.grant.impressions > 0)
+    if given is None or _decentralizable(given, target) or not positive.any():
+        return make_plan(problem, target, given)
+
+    steps = given.steps
+
+    def attempt(multiplier: float) -> Optimum | None:
+        nonlocal steps
+        optimum = problem.optimise(multiplier * target)
+        assert optimum is not None
+        steps += optimum.steps
+        return optimum if _decentralizable(optimum, multiplier * target) else None
+
+    low = max(1.0, float((problem.least_target[positive] / target[positive]).max()) * (1 - _PRECISION))
+    high, unlimited = 1.25 * low, problem.book.prices[-1] / target[positive].min()
+    while (best := attempt(high)) is None:
+        if high >= unlimited:
+            return make_plan(problem, target, given)
+        low, high = high, 2 * high
+    while high > low * (1 + _PRECISION):
+        middle = (low + high) / 2
+        if optimum := attempt(middle):
+            high, best = middle, optimum
+        else:
+            low = middle
+    return replace(make_plan(problem, high * target, best), multiplier=high, iterations=steps)
+
+
+def _decentralizable(optimum: Optimum, target: Floats) -> bool:
+    point, market = optimum.point, optimum.point.market
+    if not optimum.finished:
+        return False
+    if overspends(point.spend / market.demand, target[market.contracts], market.small_price).any():
+        return False
+    slope = point.lines.slope[market.contract]
+    steepest, gentlest = np.maximum.reduceat(slope, market.starts), np.minimum.reduceat(slope, market.starts)
+    unequal = steepest - gentlest > 1e-6 * steepest
+    return not (unequal & ((point.caps.rent > 0) | market.sold_out)).any()
