@@ -73,8 +73,8 @@ class Bidder:
         self._random = random.Random(self._rng.bytes(32)).random
         self._state = State()
         self._refreshing = threading.Lock()
-        self._chosen_date: dt.date | None = None
-        self._loaded: object = None
+        self._chosen: Day | None = None
+        self._loaded: tuple[object, ...] = ()
         self.refresh(date)
 
     @classmethod
@@ -137,17 +137,16 @@ class Bidder:
         Bids go on meanwhile, and wins stay counted. If it raises, the old plans are still served.
         """
         with self._refreshing:
-            chosen = self._chosen_date if date is None else as_date(date)
-            snapshot = self._source.snapshot()
-            timezone = snapshot.timezone() if chosen is None else "UTC"
-            day = Day.now(timezone) if chosen is None else Day(chosen)
-            if (snapshot.identity, day) == self._loaded:
-                return False
             old = self._state.plans
-            new = latest_tables(snapshot.rows(day.date, self._wanted), day.date)
-            self._state.install(new, day, timezone)
-            self._chosen_date, self._loaded = chosen, (snapshot.identity, day)
-            return _stamps(new) != _stamps(old)
+            if date is not None:
+                self._chosen = Day(as_date(date))
+            try:
+                self._take_up_plans()
+            except Exception:
+                if self._chosen and self._chosen.date > self._state.day.date:
+                    self._state.install(old, self._chosen)  # Ended contracts must stop all the same.
+                raise
+            return _stamps(self._state.plans) != _stamps(old)
 
     @property
     def date(self) -> dt.date:
@@ -167,6 +166,13 @@ class Bidder:
 
     def __repr__(self) -> str:
         return f"Bidder({self.date}, {len(self._state.plans)} publishers{', stale' if self.stale else ''})"
+
+    def _take_up_plans(self) -> None:
+        snapshot = self._source.snapshot()
+        day = self._chosen or Day.now(snapshot.timezone())
+        if (snapshot.identity, day, day) != (*self._loaded, self._state.day):
+            self._state.install(latest_tables(snapshot.rows(day.date, self._wanted), day.date), day)
+            self._loaded = snapshot.identity, day
 
     def _plan(self, publisher: str) -> Tables | None:
         self._state.today()

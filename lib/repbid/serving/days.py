@@ -14,13 +14,15 @@ class Day(NamedTuple):
 
     date: date
     ends: float = inf
+    timezone: str = "UTC"
 
     @classmethod
     def now(cls, timezone: str) -> "Day":
         """Today in an IANA zone."""
         zone = ZoneInfo(timezone)
         today = datetime.fromtimestamp(time.time(), zone).date()
-        return cls(today, datetime.combine(today + timedelta(1), datetime.min.time(), zone).timestamp())
+        midnight = datetime.combine(today + timedelta(1), datetime.min.time(), zone)
+        return cls(today, midnight.timestamp(), timezone)
 
 
 def as_date(value: date | str) -> date:

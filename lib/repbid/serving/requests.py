@@ -40,7 +40,9 @@ def distinct_values(columns: Any, names: Values, size: int | None) -> tuple[list
     for name in names:
         if name in whole:
             texts, code = _encode(name, whole[name])
-            combined, place = _compact(place * len(texts) + code, len(rows) * len(texts))
+            place *= len(texts)
+            place += code
+            combined, place = _compact(place, len(rows) * len(texts))
             rows = [(*rows[number // len(texts)], texts[number % len(texts)]) for number in combined]
         else:
             rows = [(*row, _text(name, columns.get(name))) for row in rows]
@@ -76,7 +78,9 @@ def _encode(name: str, column: Any) -> tuple[list[str], Ints]:
     if column.null_count == len(column):
         return [""], np.zeros(len(column), np.int64)
     distinct, code = encode(column)
-    return [_text(name, value) for value in distinct], code.astype(np.int64)
+    return [_text(name, value) for value in distinct], code.astype(
+        np.int64
+    ) if code.dtype.kind == "u" else code
 
 
 def _compact(numbers: Ints, limit: int) -> tuple[list[int], Ints]:
@@ -86,7 +90,8 @@ def _compact(numbers: Ints, limit: int) -> tuple[list[int], Ints]:
         return distinct.tolist(), place
     present = np.zeros(limit, bool)
     present[numbers] = True
-    return np.flatnonzero(present).tolist(), (present.cumsum() - 1)[numbers]
+    distinct = np.flatnonzero(present)
+    return distinct.tolist(), numbers if len(distinct) == limit else (present.cumsum() - 1).take(numbers)
 
 
 def _text(name: str, value: Any) -> str:

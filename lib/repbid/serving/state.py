@@ -20,15 +20,13 @@ class State:
     def __init__(self) -> None:
         self.day = Day(date.min)
         self.plans: Mapping[str, Tables] = {}
-        self._timezone = "UTC"
         self._ledger = Ledger()
         self._ever_planned: set[tuple[str, str]] = set()
         self._lock = threading.Lock()
 
-    def install(self, plans: Mapping[str, Tables], day: Day, timezone: str) -> None:
+    def install(self, plans: Mapping[str, Tables], day: Day) -> None:
         """Serve ``plans`` on ``day`` from now on."""
         with self._lock:
-            self._timezone = timezone
             self._ever_planned.update((name, id_) for name, plan in plans.items() for id_ in plan.contracts)
             self._ledger.forget({name: plan.plan_date for name, plan in plans.items()}, day.date)
             self._enter(plans, day)
@@ -38,7 +36,7 @@ class State:
         if time.time() >= self.day.ends:
             with self._lock:
                 if time.time() >= self.day.ends:
-                    self._enter(self.plans, Day.now(self._timezone))
+                    self._enter(self.plans, Day.now(self.day.timezone))
         return self.day.date
 
     def count(self, publisher: str, contract_id: str, wins: int, *, within_limits: bool) -> int:

@@ -119,7 +119,7 @@ class Tables:
             def may_bid(auction: Ints, contract: Ints, block: slice = block) -> Bools:
                 return allowed[rule[row[block][auction]], contract]
 
-            drawn = self.ladder.draw_many(segment[row[block]], None if everyone else may_bid, rng)
+            drawn = self.ladder.draw_many(segment.take(row[block]), None if everyone else may_bid, rng)
             winner[block], bid[block] = drawn
         return winner, bid
 

@@ -1,0 +1,87 @@
+"""Synthetic plans in the stored form, for the serving benchmark."""
+
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from deltalake import DeltaTable, WriterProperties, write_deltalake
+from scipy import sparse
+
+from repbid.bidding import BidCurves
+from repbid.solver import Plan, solve
+from repbid.store.schemas.bids import BID_TABLES
+from repbid.store.schemas.table import FORMAT_PROPERTY, FORMAT_VERSION
+
+DAY = date(2026, 6, 1)
+PRICES = np.geomspace(0.02, 40, 256)
+
+
+def planned(
+    segments: int, contracts: int, objective: str = "l2", rivals: int | None = None
+) -> tuple[Plan, np.ndarray, np.ndarray]:
+    """A solved book that sells 60% of the supply, with its landscapes and supply.
+
+    Prices are log-normal, targets are 60% to 100% of the mean, and about ``rivals`` share a segment.
+    """
+    rng = np.random.default_rng(0)
+    landscapes = np.exp(-0.5 * ((np.log(PRICES) - rng.normal(0, 0.2, (segments, 1))) / 0.9) ** 2)
+    landscapes /= landscapes.sum(axis=1, keepdims=True)
+    supply = rng.uniform(1e5, 1e6, segments)
+    eligible = sparse.csr_array(rng.random((segments, contracts)) < (rivals or contracts) / contracts)
+    reach = eligible.T @ supply
+    demand = 0.6 * supply.sum() * rng.dirichlet(np.full(contracts, 3.0))
+    target = eligible.T @ (supply * (landscapes @ PRICES)) / reach * rng.uniform(0.6, 1.0, contracts)
+    plan = solve(PRICES, landscapes, supply, eligible, demand, target, objective)
+    if not plan.converged:
+        raise RuntimeError(f"The benchmark's book did not converge: {plan}")
+    return plan, landscapes, supply
+
+
+def stored(plan: Plan, curves: BidCurves, publisher: str = "news") -> pa.Table:
+    """The plan's rows of ``bid_tables``. Segment ``i`` is region ``r{i // 4}`` and device ``d{i % 4}``."""
+    count, offsets = len(curves), pa.array(curves.offsets, pa.int32())
+    rows = BID_TABLES.rows(
+        publisher=[publisher] * count,
+        segment=[f"device=d{i % 4};region=r{i // 4}" for i in plan.pair_segment],
+        contract_id=[f"c{j:04}" for j in plan.pair_contract],
+        bid_cpm=pa.ListArray.from_arrays(offsets, curves.bid_cpm),
+        cdf=pa.ListArray.from_arrays(offsets, curves.cdf),
+        remaining_impressions=[10**9] * count,
+        daily_cap=[10**9] * count,
+        end_date=[DAY] * count,
+        targeting=[None] * count,
+        segment_by=[["device", "region"]] * count,
+        timezone=["UTC"] * count,
+    )
+    return rows.append_column("plan_date", pa.repeat(DAY, count)).append_column(
+        "run_id", pa.repeat("r", count)
+    )
+
+
+def write_publishers(folder: Path, rows: pa.Table, publishers: int) -> None:
+    """Store ``rows`` for each of many publishers, all in one row group: the worst layout for loading one."""
+    rng = np.random.default_rng(0)
+    parts = []
+    for number in range(publishers):
+        part = rows.set_column(0, "publisher", pa.repeat(f"p{number:04}", len(rows)))
+        for name in ("bid_cpm", "cdf"):  # Equal numbers would compress to nothing.
+            lists = rows[name].combine_chunks()
+            varied = pa.ListArray.from_arrays(lists.offsets, _vary(name, lists.values.to_numpy(), rng))
+            part = part.set_column(part.column_names.index(name), name, varied)
+        parts.append(part)
+    place = folder / BID_TABLES.name
+    layout = WriterProperties(max_row_group_size=10**9, compression="SNAPPY")
+    write_deltalake(
+        place,
+        pa.concat_tables(parts),
+        partition_by="plan_date",
+        writer_properties=layout,
+        target_file_size=2**40,
+    )
+    DeltaTable(place).alter.set_table_properties({FORMAT_PROPERTY: str(FORMAT_VERSION)}, False)
+
+
+def _vary(name: str, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    factor = rng.uniform(0.9, 1.1)
+    return values * factor if name == "bid_cpm" else values**factor

@@ -1,0 +1,188 @@
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, date, datetime, timedelta
+
+import pytest
+from deltalake import DeltaTable
+
+from repbid.errors import InputError, StoreError
+from repbid.serving import load
+from repbid.store.schemas.bids import BID_TABLES
+from repbid.store.schemas.table import FORMAT_PROPERTY
+from tests.serving.rows import CA, DAY, row, store, table
+
+NEXT, LATER = DAY + timedelta(1), DAY + timedelta(2)
+ODD_NAMES = ["o'brien\"; DROP TABLE bids; --", "back\\slash\\", "a/b %2F $1 ${x}", "新闻 Новости", "\\'"]
+
+
+def winner(bidder, publisher="news"):
+    bid = bidder.bid(publisher, CA)
+    return bid and bid.contract_id
+
+
+def test_loads_what_spark_wrote(spark, tmp_path):
+    from repbid.settings.job import OutputSettings
+    from repbid.store.delta import Warehouse, on_day
+
+    folder = tmp_path / "ware house é"
+    rows = table(*(row(name, publisher=name) for name in ODD_NAMES))
+    Warehouse(spark, OutputSettings(path=str(folder))).replace(BID_TABLES, rows, on_day(DAY))
+    bidder = load(folder, DAY)
+    assert [winner(bidder, name) for name in ODD_NAMES] == ODD_NAMES
+    assert list(load(folder, DAY, publishers=ODD_NAMES[:1]).plan_dates) == ODD_NAMES[:1]
+
+
+def test_serving_imports_neither_spark_nor_the_heavy_libraries(tmp_path):
+    code = (
+        "import sys; from repbid.serving import load;"
+        "print(load(sys.argv[1], '2026-06-01').bid('news', {'region': 'CA'}).contract_id,"
+        "*{'pyspark', 'py4j', 'scipy', 'pandas'} & set(sys.modules))"
+    )
+    assert (
+        subprocess.check_output([sys.executable, "-c", code, store(tmp_path, row())], text=True) == "spring\n"
+    )
+
+
+def test_each_publisher_falls_back_to_its_latest_plan(tmp_path, caplog):
+    store(
+        tmp_path,
+        row("old"),
+        row("lasting", publisher="sport"),
+        row("ended", publisher="sport", bid_cpm=[5, 6], end_date=DAY),
+        row("new", plan_date=NEXT),
+        row("future", plan_date=LATER),
+    )
+    assert not load(tmp_path, DAY).stale
+    assert not load(tmp_path, NEXT, publishers=["news"]).stale
+    assert caplog.text == ""
+    bidder = load(tmp_path, NEXT)
+    assert bidder.stale
+    assert "stale plan of 'sport' (2026-06-01)" in caplog.text
+    assert bidder.plan_dates == {"news": NEXT, "sport": DAY}
+    assert (winner(bidder), winner(bidder, "sport")) == ("new", "lasting")
+
+
+def test_a_publisher_that_has_left_does_not_keep_the_bidder_stale(tmp_path):
+    store(tmp_path, row(publisher="gone", end_date=DAY), row(plan_date=NEXT, end_date=NEXT))
+    assert not load(tmp_path, NEXT).stale
+    assert load(tmp_path, LATER).stale
+    assert winner(load(tmp_path, LATER)) is None
+
+
+def test_one_publisher_is_loaded_without_the_rest(tmp_path, caplog):
+    store(
+        tmp_path,
+        *(row(name, publisher=name) for name in ODD_NAMES),
+        row(cdf=[0, 7]),
+        row(plan_date=NEXT, cdf=[0, 7]),
+    )
+    for name in ODD_NAMES:
+        bidder = load(tmp_path, NEXT, publishers=name)
+        assert bidder.plan_dates == {name: DAY}
+        assert winner(bidder, name) == name
+    with pytest.raises(InputError, match="'news' was not loaded"):
+        winner(bidder)
+    assert winner(load(tmp_path, DAY, publishers=[name, "blog"]), "blog") is None
+    assert "['blog']" in caplog.text
+
+
+def test_a_rerun_is_taken_up_and_keeps_the_days_wins(tmp_path):
+    bidder = load(store(tmp_path, row(daily_cap=5)), DAY)
+    bidder.record_win("news", "spring", 5)
+    assert not bidder.refresh()
+    assert winner(bidder) is None
+    store(tmp_path, row(daily_cap=7, run_id="second"))
+    assert bidder.refresh()
+    assert (winner(bidder), bidder.remaining("news", "spring")) == ("spring", 2)
+
+
+def test_a_failed_refresh_leaves_the_old_plan_serving(tmp_path):
+    bidder = load(store(tmp_path, row()), DAY)
+    store(tmp_path, row(cdf=[0, 7], run_id="second"))
+    with pytest.raises(StoreError, match="no distribution"):
+        bidder.refresh()
+    assert winner(bidder) == "spring"
+
+
+def test_a_new_day_begins_even_if_its_refresh_fails(tmp_path):
+    bidder = load(store(tmp_path, row("ended", bid_cpm=[5, 6], end_date=DAY), row("lasting")), DAY)
+    (tmp_path / "bid_tables").rename(tmp_path / "moved")
+    with pytest.raises(StoreError):
+        bidder.refresh(NEXT)
+    assert (bidder.date, bidder.stale, winner(bidder)) == (NEXT, True, "lasting")
+
+
+def test_threads_see_whole_plans_and_lose_no_win_during_refreshes(tmp_path):
+    def plan(number):
+        return row(bid_cpm=[number, number + 1], run_id=str(number)), row(
+            f"c{number}", cdf=[1, 1], run_id=str(number)
+        )
+
+    bidder, done = load(store(tmp_path, *plan(0)), DAY), threading.Event()
+
+    def serve():
+        wins = 0
+        while not done.wait(0.0001):
+            bids = bidder.bid_batch("news", CA, size=8)
+            assert {f"c{int(bid)}" for bid in bids.bid_cpm} == {bids.contracts[0]}
+            bidder.record_win("news", bidder.bid("news", CA).contract_id)
+            wins += 1
+        return wins
+
+    with ThreadPoolExecutor(3) as threads:
+        serving = [threads.submit(serve) for _ in range(3)]
+        try:
+            for number in range(1, 6):
+                store(tmp_path, *plan(number))
+                assert bidder.refresh()
+        finally:
+            done.set()
+    assert bidder.wins() == {("news", "spring", DAY): sum(thread.result() for thread in serving)}
+    assert bidder.bid("news", CA).bid_cpm > 5
+
+
+def test_without_a_date_days_turn_at_midnight_in_the_plans_zone(tmp_path, monkeypatch):
+    long_day, zone = date(2026, 11, 1), {"timezone": "America/New_York"}
+    after = long_day + timedelta(1)
+    store(tmp_path, row(plan_date=long_day, daily_cap=1, end_date=after, **zone))
+
+    def set_clock(*moment):
+        monkeypatch.setattr(time, "time", lambda: datetime(2026, 11, *moment, tzinfo=UTC).timestamp())
+
+    set_clock(1, 4, 0)
+    bidder = load(tmp_path)
+    bidder.record_win("news", "spring")
+    set_clock(2, 4, 59)
+    assert (winner(bidder), bidder.date, bidder.stale) == (None, long_day, False)
+    set_clock(2, 5, 0)
+    assert (winner(bidder), bidder.date, bidder.stale) == ("spring", after, True)
+    store(tmp_path, row("new", plan_date=after, end_date=after, **zone))
+    assert bidder.refresh()
+    assert (winner(bidder), bidder.stale) == ("new", False)
+    set_clock(3, 5, 0)
+    assert winner(bidder) is None
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    DeltaTable(store(tmp_path, row()) / "bid_tables").alter.set_table_properties(
+        {FORMAT_PROPERTY: "99"}, False
+    )
+    with pytest.raises(StoreError, match=r"format version 99.*Upgrade repbid"):
+        load(tmp_path, DAY)
+
+
+def test_what_is_missing_is_named(tmp_path):
+    with pytest.raises(StoreError, match=r"output\.path"):
+        load(tmp_path / "nowhere", DAY)
+    assert not (tmp_path / "nowhere").exists()
+    with pytest.raises(StoreError, match="it is empty"):
+        load(store(tmp_path), DAY)
+    with pytest.raises(StoreError, match="its first is for 2026-06-02"):
+        load(store(tmp_path, row(plan_date=NEXT)), DAY)
+    with pytest.raises(StoreError, match="Spell publishers"):
+        load(tmp_path, NEXT, publishers=["News"])
+    with pytest.raises(InputError, match="YYYY-MM-DD"):
+        load(tmp_path, "06/02/2026")
