@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from deltalake import DeltaTable, QueryBuilder
-from pyarrow import table as arrow_table
 
 DAY = date(2026, 3, 12)
 DAY_TABLES = ("landscapes", "allocations", "plans", "bid_tables")
@@ -108,8 +108,10 @@ class World:
 
 def read_table(path, day=None):
     where = f"WHERE plan_date = '{day}'" if day else ""
-    query = QueryBuilder().register("t", DeltaTable(path)).execute(f"SELECT * FROM t {where}")
-    return arrow_table(query.read_all())
+    table = DeltaTable(path)
+    rows = pa.table(QueryBuilder().register("t", table).execute(f"SELECT * FROM t {where}").read_all())
+    schema = pa.schema(table.schema().to_arrow())
+    return rows.select(schema.names).cast(schema)
 
 
 def comparable(rows):

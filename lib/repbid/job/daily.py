@@ -13,7 +13,7 @@ from repbid.job.inputs import Config, Inputs, check
 from repbid.job.result import RunResult, runs_row
 from repbid.logs import Logs
 from repbid.progress import Stopwatch, log
-from repbid.spark import job_session
+from repbid.spark import job_session, light_work
 from repbid.store.delta import Warehouse
 from repbid.store.publish import Attempt, publish
 from repbid.store.schemas.planned import PLANS
@@ -71,15 +71,20 @@ def plan_and_publish(
 def recorded(warehouse: Warehouse, attempt: Attempt, command: str, inputs: Inputs) -> Iterator[RunResult]:
     """Give the block a result to fill, and add it to ``runs`` however the block ends, unless it skips."""
     result = RunResult(attempt.day, attempt.run_id)
+
+    def record() -> None:
+        with light_work(warehouse.spark):
+            warehouse.append(RUNS, runs_row(result, attempt, command, inputs.settings))
+
     try:
         yield result
     except Exception as error:
         result.outcome = "refused" if isinstance(error, InputError) else "failed"
         result.error = str(error)
         try:
-            warehouse.append(RUNS, runs_row(result, attempt, command, inputs.settings))
+            record()
         except Exception:
             log.warning("The failure could not be recorded in the runs table.")
         raise
     if result.outcome != "skipped":
-        warehouse.append(RUNS, runs_row(result, attempt, command, inputs.settings))
+        record()

@@ -44,8 +44,7 @@ def day_books(inputs: Inputs, logs: Logs, day: date) -> Iterator[Book]:
 def plan_day(warehouse: Warehouse, inputs: Inputs, logs: Logs, day: date) -> PlannedDay:
     """Plan each publisher. Raises an error if none that has a contract in flight can be planned."""
     settings = inputs.settings
-    bidding = history.bidding_publishers(warehouse, day)
-    earlier_supply = history.planned_supply(warehouse, day)
+    bidding, earlier_supply = history.standing_plans(warehouse, day)
     in_flight = {c.publisher for c in inputs.contracts if c.start_date <= day <= c.end_date}
     protected = in_flight & bidding  # These have a good plan to fall back on.
     refused, warnings, count = _screen(inputs, logs, day, in_flight, protected)

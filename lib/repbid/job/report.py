@@ -11,7 +11,7 @@ from repbid.job.dates import parse_day
 from repbid.job.inputs import Config, settings_of
 from repbid.progress import log
 from repbid.reporting import render
-from repbid.spark import job_session
+from repbid.spark import job_session, light_work
 from repbid.store.delta import Warehouse
 from repbid.store.digest import read_day
 
@@ -22,7 +22,7 @@ def report(
     """Write one self-contained HTML page from the day's tables, and return its path."""
     settings = settings_of(config)
     day = parse_day(date, settings)
-    with job_session(spark) as spark:
+    with job_session(spark) as spark, light_work(spark):
         log.info(f"Drawing the report for {day}")
         rows = read_day(Warehouse(spark, settings.output), day)
     write_text(Path(output), render(rows))

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from pyspark import SparkConf, SparkContext
 from pyspark.sql import SparkSession
@@ -16,6 +16,15 @@ _JOB_CONF = {
     "spark.sql.variable.substitute": "false",
     # Sends rows to the executors as Arrow batches, and keeps them out of the query plan.
     "spark.sql.execution.arrow.localRelationThreshold": "0",
+}
+
+
+_LIGHT_CONF = {
+    "spark.sql.codegen.wholeStage": "false",
+    "spark.sql.codegen.factoryMode": "NO_CODEGEN",
+    "spark.sql.adaptive.enabled": "false",
+    "spark.sql.shuffle.partitions": "2",
+    "spark.databricks.delta.snapshotPartitions": "1",
 }
 
 
@@ -62,6 +71,11 @@ def scoped_conf(spark: SparkSession, conf: Mapping[str, str]) -> Iterator[None]:
                 spark.conf.unset(key)
             else:
                 spark.conf.set(key, old)
+
+
+def light_work(spark: SparkSession) -> AbstractContextManager[None]:
+    """For queries and commits on small tables, where compiling and replanning cost more than the work."""
+    return scoped_conf(spark, _LIGHT_CONF)
 
 
 def _require_delta(spark: SparkSession) -> None:

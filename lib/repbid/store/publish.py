@@ -10,6 +10,7 @@ import pyarrow as pa
 from pyspark.sql import functions as F
 
 from repbid.errors import StoreError
+from repbid.spark import light_work, scoped_conf
 from repbid.store.delta import Fence, Warehouse, literal, on_day
 from repbid.store.schemas.bids import BID_TABLES
 from repbid.store.schemas.planned import ALLOCATIONS, LANDSCAPES, PLANS
@@ -58,10 +59,13 @@ def publish(
     def write(table: Table) -> None:
         warehouse.replace(table, attempt.stamp(rows[table.name]), where, fence=attempt.fence)
 
-    with ThreadPoolExecutor() as threads:
-        list(threads.map(write, DAY_TABLES[:-1]))
-    write(BID_TABLES)
-    _confirm(warehouse, attempt, where, expect_rows=rows[BID_TABLES.name].num_rows > 0)
+    # Replacing whole partitions needs no look at their rows, which saves Delta several jobs.
+    by_rows = {"spark.databricks.delta.replaceWhere.dataColumns.enabled": "true" if keep else "false"}
+    with light_work(warehouse.spark), scoped_conf(warehouse.spark, by_rows):
+        with ThreadPoolExecutor() as threads:
+            list(threads.map(write, DAY_TABLES[:-1]))
+        write(BID_TABLES)
+        _confirm(warehouse, attempt, where, expect_rows=rows[BID_TABLES.name].num_rows > 0)
 
 
 def _confirm(warehouse: Warehouse, attempt: Attempt, where: str, *, expect_rows: bool) -> None:
