@@ -34,8 +34,8 @@ def solve(
                     sum_i supply_i E_i[p x_ij] <= target_j demand_j
                     x_ij >= 0 and never rising with p,  sum_j x_ij <= 1
 
-    Every valid book gets a plan. Demand that supply cannot meet is cut, lowest priority first, and then targets
-    that cannot be met are raised. The plan says what gave way.
+    Every valid book gets a plan. Demand that supply cannot meet is cut, lowest priority first, and then
+    targets that cannot be met are raised. The plan says what gave way.
 
     Args:
         prices: (K,) Increasing prices, from 0 up.

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from repbid.arrays import Floats, Ints
+from repbid.arrays import Bools, Floats, Ints
 from repbid.errors import InputError
 
 # Wide enough for probabilities that were stored as float32.
@@ -34,14 +34,14 @@ class Book:
         positive = self.prices[self.prices > 0]
         return 1e-3 * float(positive[0]) if len(positive) else 1.0
 
-    def by_contract(self, pair_values: Floats) -> Floats:
+    def by_contract(self, pair_values: Floats | Bools) -> Floats:
         return sum_by(self.pair_contract, pair_values, len(self.demand))
 
-    def by_segment(self, pair_values: Floats) -> Floats:
+    def by_segment(self, pair_values: Floats | Bools) -> Floats:
         return sum_by(self.pair_segment, pair_values, len(self.supply))
 
 
-def sum_by(group: Ints, values: Floats, groups: int) -> Floats:
+def sum_by(group: Ints, values: Floats | Bools, groups: int) -> Floats:
     """The sum of ``values`` in each group."""
     return np.bincount(group, values, groups).astype(np.float64, copy=False)
 
@@ -128,9 +128,11 @@ def _refuse(name: str, values: Floats, wrong: Any, rule: str, problems: list[str
 
 def _pairs(matrix: Any, problems: list[str]) -> tuple[Ints, Ints]:
     if sparse.issparse(matrix):
-        rows = sparse.csr_array(matrix, copy=True)
-        rows.sum_duplicates()
-        rows.eliminate_zeros()
+        rows = matrix.tocsr()
+        if not (rows.has_canonical_format and rows.data.all()):
+            rows = rows.copy()
+            rows.sum_duplicates()
+            rows.eliminate_zeros()
         segment = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
         contract, values = rows.indices.astype(np.intp), rows.data
     else:

@@ -33,7 +33,7 @@ def grant_demand(book: Book) -> Grant:
     segments, contracts = len(book.supply), len(book.demand)
     usable = (book.supply[segment] > 0) & (book.demand[contract] > 0)
     if _plainly_fits(book, usable):
-        served = book.by_contract(usable * 1.0) > 0
+        served = book.by_contract(usable) > 0
         return Grant(book.demand * served, usable, np.zeros(segments, dtype=bool))
 
     network = Network(segment, contract, segments, contracts)
@@ -41,14 +41,14 @@ def grant_demand(book: Book) -> Grant:
     pending = usable.copy()
     while pending.any():
         segment_block, contract_block = components(segment[pending], contract[pending], segments, contracts)
-        open_contract = book.by_contract(pending * 1.0) > 0
-        open_segment = book.by_segment(pending * 1.0) > 0
+        open_contract = book.by_contract(pending) > 0
+        open_segment = book.by_segment(pending) > 0
         block_supply = sum_by(segment_block, book.supply * open_segment, segments + contracts)
         demand = book.demand * open_contract
         want = _level(demand, book.priority, contract_block, block_supply)
         short = network.overbooked(pending, book.supply, want)
 
-        taken = book.by_segment((pending & short[contract]) * 1.0) > 0
+        taken = book.by_segment(pending & short[contract]) > 0
         crossing = pending & taken[segment] & ~short[contract]
         # A cut that takes a whole block is rounding: the block's level uses exactly its supply.
         splits = np.zeros(segments + contracts, dtype=bool)
@@ -63,8 +63,8 @@ def grant_demand(book: Book) -> Grant:
 
 
 def _plainly_fits(book: Book, usable: Bools) -> bool:
-    """Look for a flow with room to spare by proportional fitting, which is far cheaper than a maximum flow."""
-    weight = usable * 1.0
+    """Look for a flow with room to spare by proportional fitting, at a fraction of a maximum flow's cost."""
+    weight = usable.astype(np.float64)
     pair_supply = book.supply[book.pair_segment]
     for _ in range(_BALANCING_ROUNDS):
         reach = book.by_contract(weight * pair_supply)

@@ -3,15 +3,12 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import lapack
 
 from repbid.arrays import Bools, Floats
+from repbid.solver.coupling import Coupling
 from repbid.solver.market import Lines, Market
 from repbid.solver.objectives import Objective
 from repbid.solver.rents import share_out
-
-_DENSE_CELLS = 40_000
 
 
 class Point:
@@ -44,8 +41,9 @@ class Point:
 class Curvature:
     """The dual's Hessian with the rents eliminated.
 
-    Its variables are each line's level at ``centre`` and its slope. The centre is the mean price of the
-    auctions that respond to the line, which makes each contract's own block diagonal.
+    Its variables are each line's level at ``centre`` and its slope, interleaved. The centre is the mean price
+    of the auctions that respond to the line, which makes each contract's own block diagonal. Contracts are
+    joined only by the pairs that share a full segment.
     """
 
     def __init__(self, point: Point) -> None:
@@ -53,83 +51,53 @@ class Curvature:
         self.market = market
         response = point.objective.response(caps.cap)
         give = response / caps.mass
-        full = caps.rent > 0
-        self.inverse_give = full / np.maximum(market.by_segment(give), 1e-300)
-        self.response = response
-        gross = market.pair_supply * response * caps.mass
+        self._full = caps.rent > 0
+        self._inverse_give = self._full / np.maximum(market.by_segment(give), 1e-300)
         # The rent takes back this part of a pair's own move: all of it, if the pair is alone.
-        taken_back = give * self.inverse_give[market.segment]
-        own = gross * np.where(taken_back < 1 - 1e-15, 1 - taken_back, 0.0)
-        self.level_weight = tail.weight + market.by_contract(own)
-        paid = point.spend / np.maximum(point.impressions, 1e-300)
+        kept = 1 - give * self._inverse_give.repeat(market.degree)
+        own = market.pair_supply * response * caps.mass * (kept * (kept > 1e-15))
+        level_weight = tail.weight + market.by_contract(own)
         moment = tail.weight * tail.mean + market.by_contract(own * caps.mean)
-        responds = self.level_weight > 1e-30 * market.demand
-        self.centre = np.where(responds, moment / np.maximum(self.level_weight, 1e-300), paid)
-        self.lever = self.centre[market.contract] - caps.mean
-        self.slope_weight = (
+        paid = point.spend / np.maximum(point.impressions, 1e-300)
+        responds = level_weight > 1e-30 * market.demand
+        self.centre = np.where(responds, moment / np.maximum(level_weight, 1e-300), paid)
+        self._response, self._lever = response, self.centre.take(market.contract) - caps.mean
+        self.diagonal = np.empty(2 * len(paid))
+        self.diagonal[0::2] = level_weight
+        self.diagonal[1::2] = (
             tail.scatter
             + tail.weight * (tail.mean - self.centre) ** 2
-            + market.by_contract(own * self.lever**2)
+            + market.by_contract(own * self._lever**2)
         )
-        self.coupled = np.flatnonzero(full[market.segment] & (own > 0))
-        self.shared = np.flatnonzero(full[market.segment] & (response > 0))
-
-    @cached_property
-    def _coupling(self) -> "Floats | sparse.csr_array":
-        """B such that the Hessian is a diagonal less the part of B'B that joins different contracts."""
-        market, pairs = self.market, self.shared
-        segment, contract, contracts = market.segment[pairs], market.contract[pairs], len(market.demand)
-        entry = np.sqrt(market.supply * self.inverse_give)[segment] * self.response[pairs]
-        shape = (len(market.supply), 2 * contracts)
-        if shape[0] * shape[1] <= _DENSE_CELLS:
-            dense = np.zeros(shape)
-            dense[segment, 2 * contract] = entry
-            dense[segment, 2 * contract + 1] = entry * self.lever[pairs]
-            return dense
-        data = np.stack([entry, entry * self.lever[pairs]], axis=1).ravel()
-        columns = np.stack([2 * contract, 2 * contract + 1], axis=1).ravel()
-        return sparse.csr_array(
-            (data, columns, 2 * segment.searchsorted(np.arange(shape[0] + 1))), shape=shape
-        )
-
-    @cached_property
-    def diagonal(self) -> Floats:
-        return np.stack([self.level_weight, self.slope_weight], axis=1).ravel()
-
-    @cached_property
-    def _off_diagonal(self) -> Floats:
-        product = self._coupling.T @ self._coupling
-        matrix = -(product.toarray() if sparse.issparse(product) else product)
-        contracts = np.arange(len(self.centre))
-        matrix.reshape(len(contracts), 2, len(contracts), 2)[contracts, :, contracts, :] = 0.0
-        return matrix
 
     def follow(self, step: Floats) -> tuple[Floats, Floats]:
-        """For a step in (level at the centre, slope): each pair's rise before rent, and the rents' change."""
+        """Each pair's rise before rent, and the change in the rents, for a step."""
         contract = self.market.contract
-        rise = step[0::2][contract] + step[1::2][contract] * self.lever
-        return rise, self.market.by_segment(self.response * rise) * self.inverse_give
+        rise = step[0::2].take(contract) + step[1::2].take(contract) * self._lever
+        return rise, self.market.by_segment(self._response * rise) * self._inverse_give
 
     def along(self, step: Floats) -> float:
         """The second derivative along ``step``."""
-        market = self.market
-        rise = self.response * (step[0::2][market.contract] + step[1::2][market.contract] * self.lever)
+        market, rise = self.market, self._response * self.follow(step)[0]
         cross = market.by_segment(rise) ** 2 - market.by_segment(rise**2)
-        return float(self.diagonal @ step**2 - (market.supply * self.inverse_give) @ cross)
+        return float(self.diagonal @ step**2 - (market.supply * self._inverse_give) @ cross)
+
+    @cached_property
+    def coupling(self) -> Coupling | None:
+        """The Hessian outside the contracts' own blocks, or None if no segment is full."""
+        if not self._full.any():
+            return None
+        market = self.market
+        pairs = np.flatnonzero(self._full.repeat(market.degree) & (self._response > 0))
+        segment = market.segment[pairs]
+        entry = np.sqrt(market.supply * self._inverse_give)[segment] * self._response[pairs]
+        rows = self._full.cumsum()
+        shape = (int(rows[-1]), len(self.diagonal))
+        return Coupling(rows[segment] - 1, market.contract[pairs], entry, entry * self._lever[pairs], shape)
 
     def solve(self, extra: Floats, gradient: Floats, free: Bools, step: Floats) -> Floats:
         """Newton's step with ``extra`` added to the diagonal. Variables that are not free keep ``step``."""
         diagonal = self.diagonal * (1 + 1e-13) + extra
-        if len(self.coupled) == 0:
+        if self.coupling is None:
             return np.where(free, -gradient / diagonal, step)
-        step = step * ~free
-        index = np.flatnonzero(free)
-        right = -(gradient + self._off_diagonal @ step)[index]
-        matrix = self._off_diagonal.take(index, axis=0).take(index, axis=1)
-        for boost in (0.0, 1e-10, 1e-6, 1e-2, 1e2):
-            np.fill_diagonal(matrix, diagonal[index] * (1 + boost))
-            _, solution, failed = lapack.dposv(matrix.T, right, lower=True)
-            if not failed:
-                break
-        step[index] = solution
-        return step
+        return self.coupling.solve(diagonal, gradient, free, step * ~free)

@@ -116,7 +116,7 @@ def _gentle_lines(point: Point) -> Lines:
     level = np.minimum(lines.at(prices[last]), top)
     gaps = np.concatenate([[np.inf], np.diff(prices), [np.inf]])
     needed = 2 * np.maximum((top - level) / gaps[last], (level - floor) / gaps[last + 1])
-    flat = (lines.slope == 0) | (market.by_contract(market.sold_out[market.segment] * 1.0) > 0)
+    flat = (lines.slope == 0) | (market.by_contract(market.sold_out[market.segment]) > 0)
     soften = needed < lines.slope
     gentle = Lines(
         np.where(soften, prices[last], lines.anchor),
@@ -127,7 +127,7 @@ def _gentle_lines(point: Point) -> Lines:
 
 
 def _caps_on(lines: Lines, point: Point) -> Caps:
-    """The caps, with their knees found again on ``lines`` so that the totals describe the plan as it is stated."""
+    """The caps with their knees found again on ``lines``, so that the totals describe the plan as stated."""
     market, objective, contract = point.market, point.objective, point.market.contract
     cap = np.minimum(point.caps.cap, objective.share(lines.at(market.prices[0]))[contract])
     cap[cap < 1e-15 * (market.demand / market.reach)[contract]] = 0.0
@@ -156,7 +156,7 @@ def _bottlenecks(book: Book, cap: Floats, gave_way: Bools) -> Ints:
     if gave_way.any():
         segment, contract = book.pair_segment, book.pair_contract
         full = full_segments(segment, cap, len(book.supply)) & (book.supply > 0)
-        contested = book.by_segment(gave_way[contract] * 1.0) > 0
+        contested = book.by_segment(gave_way[contract]) > 0
         joined = (full & contested)[segment] & (gave_way[contract] | (cap > 1e-9))
         _, group = components(segment[joined], contract[joined], len(book.supply), len(gave_way))
         inside = np.isin(group, group[gave_way])

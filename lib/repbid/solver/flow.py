@@ -5,6 +5,7 @@ so a segment of one auction is not lost beside one of a hundred million.
 """
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
@@ -56,10 +57,12 @@ class Network:
         return reached[: self.contracts]
 
     def _graph(
-        self, forward: Floats, back: Floats, enter: Floats, leave: Floats, dtype: type
+        self, forward: ArrayLike, back: ArrayLike, enter: ArrayLike, leave: ArrayLike, dtype: type
     ) -> sparse.csr_array:
         closed = np.zeros(self.contracts + self.segments)
-        capacity = np.concatenate([forward, enter, leave, back, closed]).clip(0, _UNITS).astype(dtype)
+        capacity: NDArray[np.generic] = (
+            np.concatenate([forward, enter, leave, back, closed]).clip(0, _UNITS).astype(dtype)
+        )
         shape = (self.sink + 1, self.sink + 1)
         return sparse.csr_array((capacity[self._edge_of_slot], self._indices, self._indptr), shape=shape)
 

@@ -34,7 +34,7 @@ class Lines:
 
 
 class Market:
-    """The part of a book that is left to optimise: usable pairs, and their segments and contracts renumbered."""
+    """What is left to optimise: the usable pairs, with their segments and contracts renumbered."""
 
     def __init__(self, book: Book, grant: Grant) -> None:
         self.pairs = np.flatnonzero(grant.usable)
@@ -69,7 +69,24 @@ class Market:
         table = self.landscapes * values
         return np.cumsum(table, axis=1, out=table).ravel()
 
-    def by_contract(self, pair_values: Floats) -> Floats:
+    @cached_property
+    def lowest(self) -> tuple[Ints, Floats, Floats]:
+        """Each pair's knee, and the mass and mean price up to it, if its segment has no rent."""
+        rows = self.row[self.starts]
+        knee = np.where(self.sold_out, len(self.prices) - 1, (self.landscapes > 0).argmax(axis=1))
+        mass = self.mass[rows + knee]
+        mean = np.where(self.sold_out, self.cost[rows + knee] / mass, self.prices[knee])
+        return (rows + knee).repeat(self.degree), mass.repeat(self.degree), mean.repeat(self.degree)
+
+    def pairs_of(self, segments: Ints) -> Ints | slice:
+        """The pairs of some segments, which must be in order."""
+        if len(segments) == len(self.supply):
+            return slice(None)
+        degree = self.degree[segments]
+        ends = degree.cumsum()
+        return np.arange(ends[-1]) + (self.starts[segments] - ends + degree).repeat(degree)
+
+    def by_contract(self, pair_values: Floats | Bools) -> Floats:
         return sum_by(self.contract, pair_values, len(self.demand))
 
     def by_segment(self, pair_values: Floats) -> Floats:
@@ -91,8 +108,9 @@ class Market:
     @cached_property
     def _keys(self) -> NDArray[np.complex128]:
         """Complex numbers sort by real part and then imaginary, so one call searches every row."""
-        width = len(self.prices)
-        return np.arange(0, len(self.saving), width).repeat(width) + 1j * self.saving
+        keys = np.empty(self.landscapes.shape, dtype=np.complex128)
+        keys.real, keys.imag = self.row[self.starts, None], self.saving.reshape(keys.shape)
+        return keys.ravel()
 
 
 def _renumber(index: Ints, size: int) -> tuple[Ints, Ints]:

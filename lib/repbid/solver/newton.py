@@ -27,8 +27,8 @@ class Newton:
     def predict(self, penalty: Penalty) -> None:
         """Move to a stiffer penalty along the tangent of the path of optima.
 
-        The lines in a bottleneck grow with the stiffness. Where the Hessian says nothing of a line, the damping
-        draws it to the same growth, so that it keeps its place among its rivals.
+        The lines in a bottleneck grow with the stiffness. Where the Hessian says nothing of a line, the
+        damping draws it to the same growth, so that it keeps its place among its rivals.
         """
         lines, curvature = self.point.lines, self.point.curvature
         lifted = lines.slope > self.penalty.threshold
@@ -65,7 +65,7 @@ class Newton:
             self._damping = np.maximum(self._damping, secant)
 
     def _direction(self, gradient: Floats, damping: Floats, width: Floats, lifted: Bools) -> Floats:
-        """Minimise the quadratic model, keeping slopes at 0 or more and each on its own side of the threshold."""
+        """Minimise the quadratic model with slopes at 0 or more, guessing which of them end up ``lifted``."""
         penalty, slope, curvature = self.penalty, self.point.lines.slope, self.point.curvature
         beyond = slope - penalty.threshold
         diagonal = damping.repeat(2)
@@ -95,7 +95,7 @@ class Newton:
         return step
 
     def _search(self, step: Floats, descent: float, noise: float) -> Floats | None:
-        """Move along ``step``. If the whole of it is too far, return each contract's part in the overshoot."""
+        """Move along ``step``. If all of it is too far, return each contract's part in the overshoot."""
         penalty, start, ray = self.penalty, self.point, _Ray(self.point, step)
         centre, tilt = start.curvature.centre, step[1::2]
         overshoot = None

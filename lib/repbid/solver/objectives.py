@@ -60,7 +60,7 @@ class L2:
         return np.maximum(level, 0.0)
 
     def response(self, cap: Floats) -> Floats:
-        return (cap > 0) * 1.0
+        return (cap > 0).astype(np.float64)
 
     def anchor(self, lines: Lines, prices: Floats) -> Lines:
         foot = lines.anchor + lines.level / np.maximum(lines.slope, 1e-100)
@@ -70,7 +70,7 @@ class L2:
 
     def _ramp(self, market: Market, lines: Lines, caps: Caps) -> tuple[Floats, Floats, Floats, Floats]:
         """Each pair's mass at the anchor, and its three moments between the knee and the anchor."""
-        last = market.row + market.prices.searchsorted(lines.anchor)[market.contract]
+        last = market.row + market.prices.searchsorted(lines.anchor).take(market.contract)
         sloped = (caps.knee < last) & (caps.cap > 0)
         stop = np.where(sloped, last - 1, caps.knee)
         return (

@@ -87,7 +87,7 @@ class Plan:
         return shares
 
     def rivals(self, contract: int) -> tuple[Ints, Floats]:
-        """The other contracts that win in this one's full segments, and their impressions there, most first."""
+        """The others that win in this contract's full segments, and their impressions there, most first."""
         contract = range(len(self.alpha))[contract]
         contested = np.zeros(self.segments, dtype=bool)
         contested[self.pair_segment[self.pair_contract == contract]] = True

@@ -12,15 +12,15 @@ import numpy as np
 from repbid.arrays import Floats, Ints
 from repbid.solver.market import Lines, Market
 
-_ROUNDS = 100
+_PASSES, _ROUNDS = 20, 30
 _FULL = 1e-12
 _ROUNDING = 2e-15
-_WORTH_SHRINKING = 2000  # pairs
+_WORTH_SHRINKING = 800  # pairs
 
 
 @dataclass(frozen=True)
 class Caps:
-    """Each segment's rent; each pair's cap and height, and its capped range's last cell, mass and mean price."""
+    """Each segment's rent; each pair's cap and height, and its capped range's last cell, mass and mean."""
 
     rent: Floats
     cap: Floats
@@ -31,55 +31,63 @@ class Caps:
 
 
 def share_out(market: Market, lines: Lines, exponential: bool, rent: Floats, carried: Floats | None) -> Caps:
-    """Solve for every rent at once by Newton's method, from a guess. Each equation is convex, so none cycles.
+    """Solve for every rent at once by Newton's method from a guess. Each equation is convex, so none cycles.
 
     Under a high rent, a height is a small difference of large numbers. ``carried`` gives the heights at the
     guess as a sum of the steps that led there. They are used wherever the formula agrees to within its own
     rounding, which lets a cap of 1e-9 be tuned under a rent of 1e9.
     """
+    # With no rent, a cap is the line at the segment's lowest price. Most segments need no more than this.
+    knee, mass, mean = market.lowest
+    anchor, level, slope = (part.take(market.contract) for part in (lines.anchor, lines.level, lines.slope))
+    height = level + slope * (anchor - mean)
+    cap = np.exp(np.minimum(np.maximum(height, -300.0), 1.0)) if exponential else np.maximum(height, 0.0)
+    caps = Caps(rent.copy(), cap, height, knee.copy(), mass.copy(), mean.copy())
+
+    segments = np.flatnonzero((rent > 0) | (market.by_segment(cap) > 1))
+    for _ in range(_PASSES):
+        if len(segments) == 0:
+            break
+        pairs = market.pairs_of(segments)
+        line = Lines(anchor[pairs], level[pairs], slope[pairs])
+        guess = None if carried is None else carried[pairs]
+        segments = _improve(caps, market, segments, pairs, line, exponential, guess)
+        carried = None if carried is None else caps.height
+    return caps
+
+
+def _improve(
+    caps: Caps,
+    market: Market,
+    segments: Ints,
+    pairs: Ints | slice,
+    line: Lines,
+    exponential: bool,
+    carried: Floats | None,
+) -> Ints:
+    """Update ``caps`` for ``segments`` until the rest are few enough to go on alone, and return that rest."""
     settle = _settle_exponential if exponential else _settle_linear
-    anchor, level, slope = (
-        lines.anchor[market.contract],
-        lines.level[market.contract],
-        lines.slope[market.contract],
-    )
-    run = (1 / np.maximum(lines.slope, 1e-100))[market.contract]
-    row, degree, starts = market.row, market.degree, market.starts
-    result: Caps | None = None
-    segments = pairs = np.empty(0, np.intp)
-    for attempt in range(_ROUNDS):
+    rent, degree, row = caps.rent[segments], market.degree[segments], market.row[pairs]
+    starts, run = degree.cumsum() - degree, 1 / np.maximum(line.slope, 1e-100)
+    for _ in range(_ROUNDS):
         pair_rent = rent.repeat(degree)
         knee = market.knees(row, pair_rent * run)
         mass = market.mass.take(knee)
         mean = market.cost.take(knee) / mass
         charge = pair_rent / mass
-        height = level + slope * (anchor - mean) - charge
+        height = line.at(mean) - charge
         if carried is not None:
             height = np.where(np.abs(carried - height) <= 10 * _ROUNDING * charge, carried, height)
         cap, height, change, excess = settle(height, mass, rent, starts, degree)
         carried = None if carried is None else height
         rent = rent + change
         unsettled = (np.abs(excess) > _FULL) & (change != 0)
-        left = 0 if attempt == _ROUNDS - 1 else np.count_nonzero(unsettled)
-        if left and (len(row) < _WORTH_SHRINKING or 4 * left > 3 * len(rent)):
-            continue
-        if result is None:
-            result = Caps(rent, cap, height, knee, mass, mean)
-        else:
-            result.rent[segments], result.cap[pairs], result.height[pairs] = rent, cap, height
-            result.knee[pairs], result.mass[pairs], result.mean[pairs] = knee, mass, mean
-        if not left:
+        left = np.count_nonzero(unsettled)
+        if not left or (len(row) > _WORTH_SHRINKING and 2 * left <= len(rent)):
             break
-        keep = np.flatnonzero(unsettled.repeat(degree))
-        segments, pairs = (
-            (segments[unsettled], pairs[keep]) if len(pairs) else (np.flatnonzero(unsettled), keep)
-        )
-        anchor, level, slope, run, row = anchor[keep], level[keep], slope[keep], run[keep], row[keep]
-        carried = None if carried is None else carried[keep]
-        rent, degree = rent[unsettled], degree[unsettled]
-        starts = np.cumsum(degree) - degree
-    assert result is not None
-    return result
+    caps.rent[segments], caps.cap[pairs], caps.height[pairs] = rent, cap, height
+    caps.knee[pairs], caps.mass[pairs], caps.mean[pairs] = knee, mass, mean
+    return segments[unsettled]
 
 
 def _settle_linear(
