@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
+from unicodedata import normalize
 from urllib.parse import unquote
 
 import numpy as np
@@ -117,11 +118,13 @@ def unmatched(targeting: Targeting, segment_keys: Sequence[str]) -> list[str]:
         seen = traffic.column(name)[0]
         for value in sorted(value for value in values if value not in seen):
             effect = "excludes" if excludes else "matches"
-            nearest = ", ".join(map(repr, nearest_texts(value, seen)))
+            close = nearest_texts(value, seen)
             hint = " Join alternatives with |." if "," in value else ""
+            if normalize("NFC", value) in (normalize("NFC", other) for other in close):
+                hint = " Its accents are encoded differently: copy the value from the logs."
             messages.append(
                 f"{Clause(name, frozenset([value]), excludes).text} {effect} no traffic. "
-                f"The nearest values of {name} seen are {nearest}.{hint}"
+                f"The nearest values of {name} seen are {', '.join(map(repr, close))}.{hint}"
             )
     if not messages and not traffic.meeting(targeting.clauses).any():
         messages.append(
@@ -213,6 +216,8 @@ def _slip(name: str, value: str, names: list[str]) -> str | None:
             f"the value {value!r} of {name!r} holds an =. Write clauses as in {_EXAMPLE}, "
             "or put the value in double quotes."
         )
+    if value[0] in '"“”„':
+        return f'the value {value!r} of {name!r} opens a quote. Put plain quotes (") around the whole value.'
     if _BREAK.search(value):
         return (
             f"the value {value!r} of {name!r} holds a line break or a tab. Join values with |, "

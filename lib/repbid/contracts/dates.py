@@ -83,8 +83,8 @@ def readings(cell: Any) -> dict[str, date]:
 class DateStyle:
     """The orders of day, month and year that fit all the dates of a file."""
 
-    def __init__(self, cells: Collection[Any], setting: str | None, section: str) -> None:
-        self._setting, self._section = setting, section
+    def __init__(self, cells: Collection[Any], setting: str | None, section: str, *, from_1904: bool) -> None:
+        self._setting, self._section, self._from_1904 = setting, section, from_1904
         found = {}
         for cell in cells:
             with suppress(BadCell):
@@ -104,6 +104,10 @@ class DateStyle:
 
     def read(self, cell: Any) -> date:
         """The cell's one date."""
+        if self._from_1904 and _SERIAL.fullmatch(str(cell)):
+            raise BadCell(
+                f"is {cell}, a day's number in a workbook that counts from 1904. Format it as a date."
+            )
         found = readings(cell)
         if not found or min(found.values()).year < FIRST_YEAR:
             raise BadCell(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,6 +47,7 @@ class Grid:
     rows: list[Row]
     separator: str | None = None  #: None unless it is a text file.
     unterminated: bool = False  #: A text file's last line has no line end.
+    from_1904: bool = False  #: A workbook that numbers its days from 1904, not 1900.
     problems: list[str] = field(default_factory=list)  #: Why the rows stop early.
 
     @classmethod
@@ -61,7 +63,7 @@ def tidy(value: Any) -> Any:
         value = value.item() if isinstance(value, np.number | np.bool_) else value
         if isinstance(value, list | dict | set):
             return Unreadable(f"is a {type(value).__name__}. Give plain text or a number.")
-        return None if value != value else value
+        return None if (value.is_nan() if isinstance(value, Decimal) else value != value) else value
     text = value.strip(_PADDING)
     if text[:1] == "=" and (wrapped := _AS_TEXT.fullmatch(text)):
         text = wrapped[1]

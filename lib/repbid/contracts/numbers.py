@@ -92,7 +92,9 @@ class NumberStyle:
             return found[self.setting]
         if len(set(found.values())) == 1:
             return next(iter(found.values()))
-        if mark := self._mark(found):
+        mark = self._mark(found)
+        # One price typed with the other mark must not become a thousand times larger.
+        if mark and (self.counts or currency(cell) or found[mark] == min(found.values())):
             return found[mark]
         raise BadCell(
             f"is {cell!r}, which may be {found['.'].normalize():f} or {found[','].normalize():f}. "
@@ -106,16 +108,14 @@ class NumberStyle:
         if self.in_column:
             return min(self.in_column) if len(self.in_column) == 1 else None
         if self.in_file:
-            return (
-                min(self.in_file)
-                if len(self.in_file) == 1 and not (self.whole and as_fraction in self.in_file)
-                else None
-            )
+            # Another column is too little evidence to make a count a thousand times smaller.
+            doubtful = len(self.in_file) > 1 or (self.counts and as_fraction in self.in_file)
+            return None if doubtful else min(self.in_file)
         if self.whole and found[as_fraction] % 1:
             return as_thousands
-        # A file that is separated by commas has decimal points, unless it shows otherwise.
-        plausible = not self.whole if as_fraction == "." else self.counts
-        return "." if self.separator == "," and plausible else None
+        # Unless it shows otherwise, only a text file with another separator may have decimal commas.
+        plausible = self.counts == (as_thousands == ".")
+        return "." if self.separator in (",", None) and plausible else None
 
 
 def _amount(cell: Any) -> re.Match[str] | None:

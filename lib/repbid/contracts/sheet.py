@@ -105,7 +105,9 @@ class Sheet:
     def dates(self, *names: str) -> list[list[date | None]]:
         """Columns of dates, which share one order of day and month."""
         cells = {cell for name in names for cell in self._cells(name)} - {None}
-        style = DateStyle(cells, self._settings.date_order, self._section)
+        style = DateStyle(
+            cells, self._settings.date_order, self._section, from_1904=self._layout.grid.from_1904
+        )
         return [self.column(name, style.read) for name in names]
 
     def share_decimal_mark(self, *names: str) -> None:

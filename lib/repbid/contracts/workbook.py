@@ -35,7 +35,11 @@ def workbook_grids(data: bytes, place: str, wanted: str | None, section: str) ->
         names = ", ".join(map(repr, values.sheetnames))
         lack = "no visible worksheet" if wanted is None else f"no worksheet {wanted!r}"
         raise InputError(f"{place} has {lack}. Set {section}.sheet to one of {names}.")
-    return [Grid(f"{place}, sheet {sheet.title!r}", _rows(sheet, formulas[sheet.title])) for sheet in sheets]
+    from_1904 = values.epoch.year == 1904
+    return [
+        Grid(f"{place}, sheet {sheet.title!r}", _rows(sheet, formulas[sheet.title]), from_1904=from_1904)
+        for sheet in sheets
+    ]
 
 
 def _has_formulas(data: bytes) -> bool:
@@ -72,8 +76,10 @@ def _value(cell: Any, source: Any) -> Any:
         )
     if type(value) in (int, float):
         shown = cell.number_format
+        if abs(value) >= 1e15:  # A spreadsheet keeps 15 digits, so this is no exact integer.
+            return float(value)
         if "%" in shown and "%" in _LITERALS.sub("", shown):
             return f"{value * 100:g}%"
-        if len(shown) > 1 and not shown.strip("0") and value % 1 == 0 and 0 <= value < 1e15:
+        if len(shown) > 1 and not shown.strip("0") and value % 1 == 0 and value >= 0:
             return str(int(value)).zfill(len(shown))
     return tidy(value)
