@@ -1,23 +1,30 @@
 """Feeds the landscapes their own logs, in which the publisher's wins hide the outside price."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.markdown import print_table
 from benchmarks.models_data import REAL_DATA, cdf_at, make_cells
 from repbid.arrays import Floats
 from repbid.cells import Cells
+from repbid.contracts import Contract
 from repbid.landscape import Landscapes, fit_landscapes
+from repbid.planning import Book, plan_publisher
+from repbid.segments import segment_values
+from repbid.serving import Bidder
+from repbid.settings import Settings
 from repbid.settings.models import LandscapeSettings
+from repbid.settings.plan import PlanSettings
 
 FIRST_DAY = date(2026, 6, 1)
 #: What is logged for auctions with these outside prices and own bids: the bounds ``low`` and ``high``.
 Logger = Callable[[Floats, Floats], tuple[Floats, Floats]]
-#: Draws a segment's own bids, given the day's fit. A bid of 0 is no bid.
-Strategy = Callable[[Landscapes, int, int, np.random.Generator], Floats]
+#: Gives the (segments, auctions) own bids of a day, from the logs before it. A bid of 0 is no bid.
+Strategy = Callable[[Cells, date, int, np.random.Generator], Floats]
 
 
 def wins_hidden(price: Floats, bid: Floats) -> tuple[Floats, Floats]:
@@ -44,9 +51,34 @@ class CoinAndUniform:
     stay_out: float
     quantiles: tuple[float, float] = (0.2, 0.7)
 
-    def __call__(self, fit: Landscapes, segment: int, count: int, rng: np.random.Generator) -> Floats:
-        low, high = fit.prices[np.searchsorted(fit.probability[segment].cumsum(), self.quantiles)]
-        return rng.uniform(low, high, count) * (rng.random(count) >= self.stay_out)
+    def __call__(self, cells: Cells, day: date, count: int, rng: np.random.Generator) -> Floats:
+        fit = fit_landscapes(cells, day, LandscapeSettings())
+        low, high = (fit.prices[(fit.probability.cumsum(1) < q).sum(1), None] for q in self.quantiles)
+        shape = len(low), count
+        return rng.uniform(low, high, shape) * (rng.random(shape) >= self.stay_out)
+
+
+@dataclass(frozen=True)
+class Planner:
+    """The real plan and the real bidder, for three contracts that want 60% of the auctions, cheaply."""
+
+    mean_price: float
+    explore: float = PlanSettings().explore
+
+    def __call__(self, cells: Cells, day: date, count: int, rng: np.random.Generator) -> Floats:
+        logs = {"path": "unused", "segment_by": ["site"], "columns": {"price_below": "bid"}}
+        places = {"contracts": {"path": "unused"}, "output": {"path": "unused"}}
+        settings = Settings.model_validate({"logs": logs, "plan": {"explore": self.explore}, **places})
+        sites = np.repeat([segment_values(key)["site"] for key in cells.segments], count)
+        contracts = tuple(
+            Contract(str(share), "news", day, day, round(share * len(sites)), target * self.mean_price)
+            for share, target in ((0.3, 0.45), (0.2, 0.6), (0.1, 0.8))
+        )
+        rows = plan_publisher(Book("news", cells, contracts), day, settings).bid_tables
+        bids = Bidder.from_table(rows, day, seed=int(rng.integers(1 << 32))).bid_batch(
+            "news", {"site": sites}
+        )
+        return np.nan_to_num(bids.bid_cpm).reshape(-1, count)
 
 
 @dataclass(frozen=True)
@@ -56,6 +88,11 @@ class Market:
     prices: Floats
     probability: Floats
     auctions: int  #: For each segment and day.
+
+    @property
+    def mean_price(self) -> float:
+        """Over all segments."""
+        return float((self.probability @ self.prices).mean())
 
     def errors(self, fit: Landscapes) -> tuple[float, float]:
         """Over the segments: the largest error in a CDF, and the mean relative error in the mean price."""
@@ -67,22 +104,19 @@ class Market:
 def closed_loop(
     market: Market, strategy: Strategy, logger: Logger, days: int = 30, seed: int = 0
 ) -> Iterator[Landscapes]:
-    """The fit after one day with no bids, and then after each of ``days`` days of bidding on the last fit."""
+    """The fit after one day with no bids, and then after each of ``days`` days of bidding."""
     rng, settings = np.random.default_rng(seed), LandscapeSettings()
     logs: list[pd.DataFrame] = []
-    fit = None
+    segment = np.repeat(np.arange(len(market.probability)), market.auctions)
+    # Rounding a bid up to the next price that occurs changes no outcome, and keeps the cells few.
+    ticks = np.append(market.prices, 2 * market.prices[-1])
     for day in (FIRST_DAY + timedelta(count) for count in range(days + 1)):
-        rows = []
-        for segment, probability in enumerate(market.probability):
-            price = rng.choice(market.prices, market.auctions, p=probability)
-            bid = 0 * price if fit is None else strategy(fit, segment, market.auctions, rng)
-            # Rounding a bid up to the next price that occurs changes no outcome, and keeps the cells few.
-            rounded = np.append(market.prices, 2 * market.prices[-1])[np.searchsorted(market.prices, bid)]
-            low, high = logger(price, rounded * (bid > 0))
-            rows.append(pd.DataFrame({"day": day.toordinal(), "segment": segment, "low": low, "high": high}))
-        logs.append(pd.concat(rows).value_counts(sort=False).reset_index(name="auctions"))
-        fit = fit_landscapes(_cells(logs[-settings.lookback_days :]), day + timedelta(1), settings)
-        yield fit
+        price = np.concatenate([rng.choice(market.prices, market.auctions, p=p) for p in market.probability])
+        bid = strategy(_cells(logs), day, market.auctions, rng).ravel() if logs else 0 * price
+        low, high = logger(price, ticks[np.searchsorted(market.prices, bid)] * (bid > 0))
+        rows = pd.DataFrame({"day": day.toordinal(), "segment": segment, "low": low, "high": high})
+        logs.append(rows.value_counts(sort=False).reset_index(name="auctions"))
+        yield fit_landscapes(_cells(logs), day + timedelta(1), settings)
 
 
 def _cells(logs: list[pd.DataFrame]) -> Cells:
@@ -103,23 +137,28 @@ def main(quick: bool = False) -> None:
     if not REAL_DATA.is_dir():
         print("Skipped: the real data are read from ../shared/data, which is absent.")
         return
-    market, days = real_market(2_000 if quick else 20_000), 15 if quick else 30
-    print(
-        f"| Logs | Auctions with no own bid | CDF error, day {days // 2} | Day {days} | Mean price | Flagged |"
-    )
-    print("|---|--:|--:|--:|--:|--:|")
-    for name, logger, stay_out in (
-        ("Every price", wins_hidden, 1.0),
-        ("Wins hidden", wins_hidden, 0.3),
-        ("Wins hidden", wins_hidden, 0.01),
-        ("Wins hidden", wins_hidden, 0.0),
-        ("Wins and losses hidden", all_hidden, 0.01),
-        ("Wins dropped, for comparison", wins_dropped, 0.01),
+    market, days = real_market(2_000 if quick else 20_000), 4 if quick else 30
+    planner, rows = Planner(market.mean_price), []
+    for name, logger, strategy in (
+        ("Every price, for comparison", wins_hidden, CoinAndUniform(stay_out=1)),
+        ("Wins hidden", wins_hidden, planner),
+        ("Wins hidden, explore = 0", wins_hidden, replace(planner, explore=0)),
+        ("Wins and losses hidden", all_hidden, planner),
+        ("Wins dropped, for comparison", wins_dropped, planner),
     ):
-        fits = list(closed_loop(market, CoinAndUniform(stay_out), logger, days))
+        fits = list(closed_loop(market, strategy, logger, days))
         (halfway, _), (last, bias) = market.errors(fits[days // 2]), market.errors(fits[-1])
-        flagged = f"{fits[-1].assumed.sum()} of {len(fits[-1].assumed)}"
-        print(f"| {name} | {stay_out:.0%} | {halfway:.3f} | {last:.3f} | {bias:+.1%} | {flagged} |")
+        hidden, flagged = fits[-1].censored_share.mean(), fits[-1].assumed.sum()
+        rows.append([name, f"{hidden:.0%}", f"{halfway:.3f}", f"{last:.3f}", f"{bias:+.1%}", flagged])
+    header = [
+        "Logs",
+        "Hidden",
+        f"CDF error, day {days // 2}",
+        f"Day {days}",
+        "Error in mean price",
+        "Flagged",
+    ]
+    print_table("Landscapes fed their own logs", header, rows)
 
 
 if __name__ == "__main__":

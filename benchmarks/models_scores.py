@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy.special import ndtr
 
+from benchmarks.markdown import print_table
 from benchmarks.models_data import REAL_DATA, cdf_at, daily_counts, read_auctions, read_volumes
 from repbid.arrays import Floats
 from repbid.cells import Cells
@@ -61,7 +62,7 @@ def _lognormal(probability: Floats) -> Floats:
 
 
 def volume_scores(folder: Path, days: tuple[date, date] = TEST_VOLUMES) -> dict[str, float]:
-    """For each method, the next-day absolute errors over the actuals, for the days in ``[days[0], days[1])``."""
+    """Each method's next-day absolute errors over the actuals, for the days in ``[days[0], days[1])``."""
     errors: dict[str, float] = defaultdict(float)
     total = 0.0
     for cells in read_volumes(folder).values():
@@ -99,10 +100,9 @@ def _days(first: date, stop: date) -> list[date]:
 
 
 def _print_table(title: str, columns: dict[str, dict[str, float]], style: str) -> None:
-    print(f"| {title} | {' | '.join(columns)} |\n|---|{'--:|' * len(columns)}")
-    for name in next(iter(columns.values())):
-        print(f"| {name} | {' | '.join(format(column[name], style) for column in columns.values())} |")
-    print()
+    names = next(iter(columns.values()))
+    rows = ([name, *(format(column[name], style) for column in columns.values())] for name in names)
+    print_table(title, ["", *columns], rows)
 
 
 def main(quick: bool = False) -> None:
@@ -121,7 +121,7 @@ def main(quick: bool = False) -> None:
     _print_table("Next-day volume error", volumes, ".3f")
     if not quick:
         _print_table(
-            "Flight, days", {str(days): flight_scores(REAL_DATA, days) for days in (1, 7, 14)}, ".0%"
+            "Whole flights", {f"{days}-day": flight_scores(REAL_DATA, days) for days in (1, 7, 14)}, ".0%"
         )
 
 

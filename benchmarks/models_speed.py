@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from lifelines import KaplanMeierFitter
 
+from benchmarks.markdown import print_table
 from benchmarks.models_data import make_cells
 from repbid.cells import Cells
 from repbid.landscape import fit_landscapes
@@ -18,13 +19,22 @@ from repbid.settings.models import LandscapeSettings, SupplySettings
 from repbid.supply import collapse, forecast_supply
 
 DAY = date(2026, 6, 29)
-#: Segments, and cells in the 14 days of the lookback.
-SIZES = ((10, 5_000), (100, 50_000), (20_000, 2_000_000), (100_000, 5_000_000))
+#: Segments, cells in the 14 days of the lookback, and which prices are hidden.
+CASES = (
+    (10, 5_000, "none"),
+    (100, 50_000, "none"),
+    (100, 50_000, "wins"),
+    (100, 50_000, "both"),
+    (20_000, 2_000_000, "none"),
+    (20_000, 2_000_000, "wins"),
+    (20_000, 2_000_000, "both"),
+    (100_000, 5_000_000, "none"),
+)
 #: lifelines is timed on this many segments, and scaled to all of them.
 PEER_SEGMENTS = 10
 
 
-def publisher(segments: int, cells: int, bounds: str = "none") -> Cells:
+def publisher(segments: int, cells: int, hidden: str = "none") -> Cells:
     """Log-normal prices that depend on three attributes. Each cell has a mean price of its own."""
     rng = np.random.default_rng(0)
     index = np.arange(segments)
@@ -34,8 +44,8 @@ def publisher(segments: int, cells: int, bounds: str = "none") -> Cells:
     size = rng.lognormal(0, 1, segments)
     segment = np.sort(rng.choice(segments, cells, p=size / size.sum()))
     price, bid = np.exp(level[segment] + rng.normal(0, 0.7, (2, cells)))
-    won = (price < bid) & (bounds != "none")
-    lost = ~won & (bounds == "both") & (rng.random(cells) < 0.9)
+    won = (price < bid) & (hidden != "none")
+    lost = ~won & (hidden == "both") & (rng.random(cells) < 0.9)
     low = np.where(won, 0, np.where(lost, bid, price))
     high = np.where(won, bid, np.where(lost, np.inf, price))
     day = DAY.toordinal() - rng.integers(1, 15, cells)
@@ -80,23 +90,37 @@ def _supply(cells: Cells) -> None:
     forecast_supply(cells, DAY, 28, SupplySettings())
 
 
+def _row(segments: int, size: int, hidden: str) -> list[str]:
+    cells = publisher(segments, size, hidden)
+    fit = partial(fit_landscapes, cells, DAY, LandscapeSettings())
+    if hidden == "wins":
+        name, peer = "lifelines", seconds(partial(kaplan_meier, cells)) * segments / PEER_SEGMENTS
+    else:
+        name, peer = "pandas", seconds(partial(plain_histograms, cells))
+    own, supply = seconds(fit), seconds(partial(_supply, cells))
+    costs = (
+        f"{own * 1e3:,.0f}",
+        f"{peak_megabytes(fit):,.0f}",
+        name,
+        f"{own / peer:.2f}",
+        f"{supply * 1e3:,.1f}",
+    )
+    return [f"{segments:,}", f"{size:,}", hidden, *costs]
+
+
 def main(quick: bool = False) -> None:
     """Print CPU time and memory for each size of publisher and kind of log."""
-    print("| Segments | Cells | Bounds | Landscapes, ms | Peak MB | Peer | Peer, ms | Ratio | Supply, ms |")
-    print("|--:|--:|---|--:|--:|---|--:|--:|--:|")
-    for segments, size in SIZES[1:2] if quick else SIZES:
-        for bounds in ("none", "below", "both") if 100 <= segments <= 20_000 else ("none",):
-            cells = publisher(segments, size, bounds)
-            fit = partial(fit_landscapes, cells, DAY, LandscapeSettings())
-            if bounds == "below":
-                name, peer = "lifelines", seconds(partial(kaplan_meier, cells)) * segments / PEER_SEGMENTS
-            else:
-                name, peer = "pandas", seconds(partial(plain_histograms, cells))
-            own = seconds(fit)
-            print(
-                f"| {segments:,} | {size:,} | {bounds} | {own * 1e3:,.1f} | {peak_megabytes(fit):,.0f} | {name} "
-                f"| {peer * 1e3:,.1f} | {own / peer:.2f} | {seconds(partial(_supply, cells)) * 1e3:,.1f} |"
-            )
+    header = [
+        "Segments",
+        "Cells",
+        "Hidden",
+        "Landscapes, ms",
+        "Peak MB",
+        "Peer",
+        "Time over peer's",
+        "Supply, ms",
+    ]
+    print_table("Fitting one publisher", header, (_row(*case) for case in (CASES[1:3] if quick else CASES)))
 
 
 if __name__ == "__main__":

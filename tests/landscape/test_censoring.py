@@ -161,3 +161,20 @@ def test_expected_price_is_the_mean_within_the_bounds():
     fitted = fit([1, 2, 6], None, [1000, 3000, 1000])
     expected = fitted.expected_price(0, [0, 2, 5, 3, 7], [3, np.inf, 5, 4, np.inf])
     assert expected == pytest.approx([1.75, 3, 5, 3.5, 7])
+
+
+def test_a_floor_that_one_segments_wins_hide_stays_exact():
+    rng = np.random.default_rng(0)
+    segment = np.arange(400_000) % 20
+    price = np.where(
+        (segment == 0) & (rng.random(len(segment)) < 0.3), 0.77, rng.lognormal(0, 1, len(segment))
+    )
+    bid = 2.0 * ((segment == 0) & (rng.random(len(segment)) < 0.99))
+    fitted = fit(*wins_hidden(price, bid), segment=segment, segments=[f"s={s:02d}" for s in range(20)])
+    assert fitted.probability[0, fitted.prices == 0.77].sum() == pytest.approx(0.3, abs=0.08)
+
+
+def test_no_price_is_made_up_between_ticks():
+    price, bid, _ = auctions(0)
+    fitted = fit(*wins_hidden(price, bid))
+    assert fitted.prices[fitted.prices >= 1].tolist() == PRICES.tolist()

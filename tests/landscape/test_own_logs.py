@@ -3,7 +3,15 @@
 import numpy as np
 import pytest
 
-from benchmarks.models_loop import CoinAndUniform, Market, all_hidden, closed_loop, wins_dropped, wins_hidden
+from benchmarks.models_loop import (
+    CoinAndUniform,
+    Market,
+    Planner,
+    all_hidden,
+    closed_loop,
+    wins_dropped,
+    wins_hidden,
+)
 
 
 @pytest.fixture(scope="module")
@@ -23,11 +31,11 @@ def errors(market, strategy, logger):
     return cdf_error, price_bias, fits[-1]
 
 
-@pytest.mark.parametrize(
-    ("stay_out", "logger"), [(0.3, wins_hidden), (0.01, wins_hidden), (0.01, all_hidden)]
-)
-def test_the_estimate_does_not_drift(market, stay_out, logger):
-    cdf_error, price_bias, last = errors(market, CoinAndUniform(stay_out), logger)
+@pytest.mark.parametrize("logger", [wins_hidden, all_hidden])
+@pytest.mark.parametrize("real_plan", [False, True])
+def test_the_estimate_does_not_drift(market, real_plan, logger):
+    strategy = Planner(market.mean_price) if real_plan else CoinAndUniform(stay_out=0.01)
+    cdf_error, price_bias, last = errors(market, strategy, logger)
     # The one day of uncensored logs leaves the lookback on day 14.
     assert cdf_error.max() < 0.03
     assert np.abs(price_bias).max() < 0.03

@@ -92,9 +92,15 @@ class Counts:
         position = np.where(start > 0, 2 * bins + np.minimum(start, bins - 1), bins + np.maximum(end - 1, 0))
         column = position.astype(np.intp)
         upper = weight * (position - column)
-        parts = zip(entries, (row, column, weight - upper), (row, column + (upper > 0), upper), strict=True)
-        row, column, weight = (np.concatenate(part) for part in parts)
-        return cls(rows, bins, 3, row, column, weight, between)
+        return cls(
+            rows,
+            bins,
+            3,
+            np.concatenate([entries[0], row, row]),
+            np.concatenate([entries[1], column, column + (upper > 0)]),
+            np.concatenate([entries[2], weight - upper, upper]),
+            between,
+        )
 
     @cached_property
     def size(self) -> Floats:

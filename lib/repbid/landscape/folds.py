@@ -8,13 +8,12 @@ import numpy as np
 from repbid.arrays import Floats, Ints
 from repbid.landscape.censoring import complete, estimate
 from repbid.landscape.counts import Counts
+from repbid.landscape.rough import FILLING_STRENGTH, Rough
 from repbid.landscape.sample import Sample
 
 HELD_OUT_DAYS = 4
 #: The most segment-days that are scored.
 MOST_HISTOGRAMS = 60_000
-#: In logged rows: what a day borrows while its bounds are filled in.
-FILLING_STRENGTH = 10
 
 
 def recency(age: Floats | Ints, half_life: float) -> Floats:
@@ -33,16 +32,16 @@ class Folds:
     noise: float  #: How many times the filling in multiplies a day's sampling variance.
 
     @classmethod
-    def of(cls, sample: Sample, counts: Counts, pooled: Floats) -> "Folds":
-        """``counts`` has a row for each age and segment."""
+    def of(cls, sample: Sample, rough: Rough) -> "Folds":
+        """Cut up a sample that is on a coarse grid."""
         ages = np.flatnonzero(np.bincount(sample.age))
         segments = _scored_segments(sample, MOST_HISTOGRAMS // len(ages))
         shape = len(ages), len(segments)
         row = np.full((ages[-1] + 1, len(sample.unpriced)), -1)
         row[np.ix_(ages, segments)] = np.arange(np.prod(shape)).reshape(shape)
-        days = counts.grouped(row.ravel(), shape[0] * shape[1])
-        if sample.censored:
-            daily, noise = _filled_in(days, len(segments), pooled, FILLING_STRENGTH * sample.unit)
+        days = rough.by_day.grouped(row.ravel(), shape[0] * shape[1])
+        if rough.probability is not None:
+            daily, noise = _filled_in(days, rough.probability[segments], FILLING_STRENGTH * sample.unit)
         else:
             daily, noise = np.vstack([tally.exact for _, tally in days.tallies()]), 1.0
         return cls(ages, segments, daily.reshape(*shape, -1), sample.unit, noise)
@@ -73,10 +72,8 @@ def _scored_segments(sample: Sample, most: int) -> Ints:
     return np.sort(np.concatenate([by_size[: most // 4], by_size[spaced]]))
 
 
-def _filled_in(days: Counts, segments: int, pooled: Floats, strength: float) -> tuple[Floats, float]:
-    segment = np.arange(days.rows) % segments
-    whole = days.grouped(segment).tallies()
-    prior = np.vstack([estimate(tally, pooled, strength, tolerance=1e-2) for _, tally in whole])
+def _filled_in(days: Counts, prior: Floats, strength: float) -> tuple[Floats, float]:
+    segment = np.arange(days.rows) % len(prior)
     daily, variance = np.empty((days.rows, days.bins)), 0.0
     for block, tally in days.tallies():
         borrowed = prior[segment[block]]

@@ -39,7 +39,8 @@ def make_grid(values: Floats, mass: Floats, points: int, exact: Ints) -> Grid:
         logs = np.log(values + (values * mass).sum() / mass.sum() / 50)
         width = np.cumsum(np.minimum(np.diff(logs, prepend=logs[0]), 0.25))
         measure = light / (light[-1] or 1) + width / (width[-1] or 1)
-        bins = points - 2 * int(alone.sum())  # Each of those takes a bin, and may split another.
+        # Each of those takes a bin, and each run of them may split another.
+        bins = points - int(alone.sum()) - int((alone[1:] & ~alone[:-1]).sum())
         label = np.minimum((measure * (bins / 2)).astype(np.intp), bins - 1)
         opens[1:] = (label[1:] != label[:-1]) | alone[1:] | alone[:-1]
     starts = np.flatnonzero(opens)
@@ -51,22 +52,21 @@ def make_grid(values: Floats, mass: Floats, points: int, exact: Ints) -> Grid:
     return Grid(prices, index, np.append(index + within, len(starts)))
 
 
-def heavy_values(sample: Sample, weight: Floats, mass: Floats, most: int) -> Ints:
+def heavy_values(sample: Sample, size: Floats, weight: Floats, mass: Floats, most: int) -> Ints:
     """The values that hold much of the publisher's traffic or of one segment's; the heaviest ``most``.
 
-    ``weight`` is for each cell. ``mass`` is for each value, and includes hidden auctions.
+    ``size`` is for each segment, ``weight`` for each exact cell, and ``mass`` for each value. All three
+    include the hidden auctions.
     """
     value, segment = sample.first[: sample.known], sample.segment[: sample.known]
-    size = np.bincount(sample.segment, weight, len(sample.unpriced))
-    seen = np.bincount(value, weight[: sample.known], len(mass))
     rows = np.bincount(value, sample.auctions[: sample.known], len(mass)) / sample.unit
-    heavy = (mass >= HEAVY_IN_PUBLISHER * mass.sum()) & (seen > 0)
+    heavy = (mass >= HEAVY_IN_PUBLISHER * mass.sum()) & (rows > 0)
 
     undecided = np.where(heavy | (rows < HEAVY_ROWS), 0, mass)
     cell = np.flatnonzero(undecided[value] >= HEAVY_IN_SEGMENT * size[segment])
     pairs, pair = np.unique(segment[cell] * len(mass) + value[cell], return_inverse=True)
     pair_segment, pair_value = np.divmod(pairs, len(mass))
-    pair_mass = np.bincount(pair, weight[cell]) * mass[pair_value] / seen[pair_value]
+    pair_mass = np.bincount(pair, weight[cell])
     pair_rows = np.bincount(pair, sample.auctions[cell]) / sample.unit
     heavy[pair_value[(pair_mass >= HEAVY_IN_SEGMENT * size[pair_segment]) & (pair_rows >= HEAVY_ROWS)]] = True
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from repbid.arrays import Floats, Ints
+from repbid.arrays import Bools, Floats, Ints
 from repbid.cells import Cells
 
 #: Where prices are hidden, the grid gets rungs this many to a doubling, for the hidden mass to stand on.
@@ -58,7 +58,7 @@ def take_sample(cells: Cells, day: date, lookback_days: int) -> Sample:
     if len(bounded):
         seen = values
         typical = _typical_price(cells.low[order], cells.high[order], cells.auctions[order])
-        values = _with_stand_ins(seen, low, high, typical)
+        values = _with_stand_ins(seen, np.bincount(first, minlength=len(seen)), low, high, typical)
         first = np.concatenate([np.searchsorted(values, seen)[first], np.searchsorted(values, low)])
     age = age[order]
     return Sample(
@@ -78,10 +78,20 @@ def take_sample(cells: Cells, day: date, lookback_days: int) -> Sample:
 
 def with_rungs(values: Floats, lowest: float, highest: float) -> Floats:
     """Add rungs between two positive prices, wherever ``values`` leaves a gap."""
+    return _merge(values, _lone_rungs(values, lowest, highest))
+
+
+def _lone_rungs(values: Floats, lowest: float, highest: float) -> Floats:
     steps = np.arange(np.floor(RUNGS * np.log2(lowest)), np.ceil(RUNGS * np.log2(highest)) + 1)
     rungs, half_step = 2 ** (steps / RUNGS), 2 ** (0.5 / RUNGS)
     alone = np.searchsorted(values, rungs / half_step) == np.searchsorted(values, rungs * half_step)
-    return _merge(values, rungs[alone])
+    return rungs[alone]
+
+
+def _between_ticks(rungs: Floats, seen: Floats, repeats: Ints) -> Bools:
+    """Which rungs lie between two nearby prices that both recur, where no price is to be expected."""
+    is_step = (np.minimum(repeats[:-1], repeats[1:]) >= 3) & (seen[1:] <= 2 * seen[:-1])
+    return np.concatenate([[False], is_step, [False]])[np.searchsorted(seen, rungs)]
 
 
 def _merge(values: Floats, absent: Floats) -> Floats:
@@ -92,7 +102,7 @@ def _typical_price(low: Floats, high: Floats, auctions: Floats) -> float:
     return float(np.average(np.where(np.isinf(high), low, high), weights=auctions))
 
 
-def _with_stand_ins(seen: Floats, low: Floats, high: Floats, typical: float) -> Floats:
+def _with_stand_ins(seen: Floats, repeats: Ints, low: Floats, high: Floats, typical: float) -> Floats:
     """Give every censored range some prices to put its auctions on."""
     values, open_above = seen, np.isinf(high)
     if low.min() == 0 and not (len(seen) and seen[0] == 0):
@@ -100,7 +110,8 @@ def _with_stand_ins(seen: Floats, low: Floats, high: Floats, typical: float) -> 
     lowest = max(low.min(), typical / 64)
     highest = np.where(open_above, 8 * np.maximum(low, typical), high).max()
     if lowest < highest:
-        values = with_rungs(values, lowest, highest)
+        rungs = _lone_rungs(values, lowest, highest)
+        values = _merge(values, rungs[~_between_ticks(rungs, seen, repeats)])
     closed = (low > 0) & ~open_above
     low, high = low[closed], high[closed]
     empty = np.searchsorted(values, low) == np.searchsorted(values, high)

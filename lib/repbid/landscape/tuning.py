@@ -6,14 +6,15 @@ continuous ranked probability score (CRPS).
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from repbid.arrays import Floats, Ints
 from repbid.landscape.borrowing import Step, leaning, splits
 from repbid.landscape.censoring import normalized
-from repbid.landscape.counts import Counts
 from repbid.landscape.folds import Folds
+from repbid.landscape.rough import Rough
 from repbid.landscape.sample import Sample
 from repbid.settings.models import LandscapeSettings
 
@@ -39,18 +40,9 @@ class Choice:
     steps: tuple[Step, ...]
 
 
-def choose(
-    sample: Sample,
-    counts: Counts,
-    prices: Floats,
-    pooled: Floats,
-    codes: Sequence[Ints],
-    settings: LandscapeSettings,
-) -> Choice:
-    """Choose what the settings leave open.
-
-    ``counts`` has a row for each age and segment. It and ``pooled`` are on the coarse grid ``prices``.
-    """
+def choose(sample: Sample, rough: Rough, codes: Sequence[Ints], settings: LandscapeSettings) -> Choice:
+    """Choose what the settings leave open."""
+    prices = rough.grid.prices
     half_life = settings.half_life_days or float(settings.lookback_days)
     fixed = settings.borrowed_auctions
     strengths = STRENGTHS * sample.unit if fixed is None else np.array([fixed])
@@ -59,7 +51,7 @@ def choose(
     if len(prices) < 2:
         return untuned
 
-    folds = Folds.of(sample, counts, pooled)
+    folds = Folds.of(sample, rough)
     if folds.test.sum() < FEWEST_ROWS * sample.unit:
         return untuned
     scorer = _Scorer(np.append(np.diff(prices), 0), strengths)
@@ -76,10 +68,14 @@ class _Scorer:
     widths: Floats
     strengths: Floats
 
+    @cached_property
+    def _running(self) -> Floats:
+        """Multiplying by this is a cumulative sum, and quicker on so few bins."""
+        return np.triu(np.ones((len(self.widths),) * 2))
+
     def losses(self, train: Floats, test: Floats, prior: Floats) -> Floats:
         """The arguments are (folds, groups, bins)."""
-        running = np.triu(np.ones((len(self.widths),) * 2))
-        own, held, base = train @ running, test @ running, prior @ running
+        own, held, base = train @ self._running, test @ self._running, prior @ self._running
         size, held_size = own[..., -1:], held[..., -1:]
         # The forecast is base + trust * shift, so the loss is a parabola in trust.
         shift = own / np.where(size > 0, size, 1) - base

@@ -20,7 +20,7 @@ class LandscapeSettings(Section):
         256,
         ge=16,
         le=4096,
-        description="The most prices in a publisher's landscapes. Heavy prices stay exact, and the others "
+        description="The most prices in a publisher's histograms. Heavy prices stay exact, and the others "
         "are merged into bins.",
     )
     half_life_days: float | None = Field(
