@@ -1,6 +1,8 @@
 import json
+import shutil
 from collections import defaultdict
 from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -102,3 +104,10 @@ def test_catalog_names_and_uris_give_the_same_tables(spark, first_run, world):
     stored = {name: comparable(spark.table(f"ad_plans.{name}").toArrow()) for name in DAY_TABLES}
     assert stored == first_run[0].plan()
     assert dict(spark.conf.getAll) == options
+
+
+def test_the_example_settings_run_as_they_are(spark, tmp_path, cli):
+    conf = shutil.copytree(Path(__file__).parents[2] / "conf", tmp_path / "conf")
+    status, out, _ = cli("run", "--config", conf / "repbid.toml", "--date", "2026-06-15")
+    assert status == 0
+    assert "3 contracts, 0 at risk" in out

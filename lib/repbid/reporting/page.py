@@ -44,10 +44,10 @@ class Section:
 def render(rows: DayRows) -> str:
     """The page."""
     contracts = [row | {"number": number} for number, row in enumerate(sorted(rows.contracts, key=_urgency))]
-    by_publisher = defaultdict(list)
+    by_publisher: dict[str, list[Row]] = defaultdict(list)
     for row in contracts:
         by_publisher[row["publisher"]].append(row)
-    landscapes = {row["publisher"]: row for row in rows.publishers}
+    landscapes: dict[str, Row] = {row["publisher"]: row for row in rows.publishers}
     sections = [
         _section(name, landscapes.get(name), by_publisher[name], rows.day)
         for name in {*by_publisher, *landscapes}

@@ -15,14 +15,14 @@ from repbid.store.schemas.runs import RUNS
 
 
 class Standing(NamedTuple):
-    """What serving would do on a day if nothing more were published."""
+    """The plans that were published before a run."""
 
-    bidding: set[str]  #: The publishers whose latest plan has a contract that would bid.
+    bidding: set[str]  #: The publishers with a plan for a contract that is still in flight.
     supply: dict[str, float]  #: The auctions that each expects, where the day itself is planned already.
 
 
 def standing_plans(warehouse: Warehouse, day: date) -> Standing:
-    """Look at each publisher's latest plan up to ``day``."""
+    """Look at the plans up to ``day`` that hold a flight which reaches it."""
     with light_work(warehouse.spark):
         if not warehouse.exists(BID_TABLES):
             return Standing(set(), {})

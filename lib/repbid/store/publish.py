@@ -17,6 +17,7 @@ from repbid.store.schemas.planned import ALLOCATIONS, LANDSCAPES, PLANS
 from repbid.store.schemas.table import Table
 
 DAY_TABLES = (LANDSCAPES, ALLOCATIONS, PLANS, BID_TABLES)
+ROW_GROUP_BYTES = 4 << 20
 
 
 @dataclass(frozen=True)
@@ -59,9 +60,13 @@ def publish(
     def write(table: Table) -> None:
         warehouse.replace(table, attempt.stamp(rows[table.name]), where, fence=attempt.fence)
 
-    # Replacing whole partitions needs no look at their rows, which saves Delta several jobs.
-    by_rows = {"spark.databricks.delta.replaceWhere.dataColumns.enabled": "true" if keep else "false"}
-    with light_work(warehouse.spark), scoped_conf(warehouse.spark, by_rows):
+    conf = {
+        # Replacing whole partitions needs no look at their rows, which saves Delta several jobs.
+        "spark.databricks.delta.replaceWhere.dataColumns.enabled": "true" if keep else "false",
+        # Rows come sorted by publisher, so small row groups let a reader of one publisher skip the rest.
+        "parquet.block.size": str(ROW_GROUP_BYTES),
+    }
+    with light_work(warehouse.spark), scoped_conf(warehouse.spark, conf):
         with ThreadPoolExecutor() as threads:
             list(threads.map(write, DAY_TABLES[:-1]))
         write(BID_TABLES)
