@@ -22,8 +22,10 @@ def scale_targets(problem: Problem) -> Plan:
     target = problem.book.target
     given = problem.optimise(target)
     positive = (target > 0) & np.isfinite(target) & (problem.grant.impressions > 0)
-    if given is None or _decentralizable(given, target) or not positive.any():
+    if given is None or _decentralizable(given, target):
         return make_plan(problem, target, given)
+    if not positive.any():
+        return replace(make_plan(problem, target, given), multiplier=np.inf)
 
     steps = given.steps
 
@@ -38,7 +40,7 @@ def scale_targets(problem: Problem) -> Plan:
     high, unlimited = 1.25 * low, problem.book.prices[-1] / target[positive].min()
     while (best := attempt(high)) is None:
         if high >= unlimited:
-            return make_plan(problem, target, given)
+            return replace(make_plan(problem, target, given), multiplier=np.inf)
         low, high = high, 2 * high
     while high > low * (1 + _PRECISION):
         middle = (low + high) / 2
