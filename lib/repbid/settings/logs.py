@@ -1,32 +1,156 @@
 """The ``[logs]`` section."""
 
-from typing import Literal
+import codecs
+from typing import Annotated, Literal, Self
 
-from repbid.settings.base import Section, Source
+from pydantic import Field, StringConstraints, field_validator, model_validator
+
+from repbid.settings.base import Location, Section, Source
+
+Name = Annotated[str, StringConstraints(min_length=1)]
+Currency = Annotated[str, StringConstraints(pattern="^[A-Z]{3}$")]
+
+#: Formats whose lines are OpenRTB objects, and whose columns are paths into the request.
+OPENRTB_FORMATS = ("openrtb", "prebid")
+AD_MANAGER_FORMATS = ("gam_impressions", "gam_bids")
 
 
 class LogColumns(Section):
-    """The log's own name for each field."""
+    """The log's own name for each field. Letter case is ignored."""
 
-    time: str = "timestamp"
-    publisher: str = "publisher"
-    price: str = "price"
-    weight: str | None = None
-    contract: str | None = None
-    price_below: str | None = None
-    price_above: str | None = None
+    time: Name | None = Field(
+        None, description="When the auction ran. The default is `timestamp`, or the vendor's own field."
+    )
+    publisher: Name | None = Field(
+        None, description="Whose traffic it is. The default is `publisher`, or the vendor's own field."
+    )
+    price: Name | None = Field(
+        None,
+        description="The highest outside bid, in `price_unit`; empty, with no bound, means that nobody bid. "
+        "The default is `price`, or the vendor's own field.",
+    )
+    weight: Name | None = Field(None, description="How many auctions the row stands for. Unset, it is one.")
+    contract: Name | None = Field(None, description="The contract that won the auction, if any.")
+    price_below: Name | None = Field(
+        None, description="Where the price is empty: it was under this, in `price_unit`."
+    )
+    price_above: Name | None = Field(
+        None, description="Where the price is empty: it was at least this, in `price_unit`."
+    )
+    currency: Name | None = Field(
+        None, description="The currency code of the row's prices. A column named `currency` is used unasked."
+    )
+    segments: dict[Name, Name] = Field(
+        default_factory=dict, description="The column behind a name in `segment_by`, where the two differ."
+    )
 
 
 class LogSettings(Source):
     """Where the auction logs are and how to read them."""
 
-    format: Literal["csv", "json", "parquet", "delta"] = "csv"
-    segment_by: tuple[str, ...] = ()
-    price_unit: Literal["cpm", "cpm_micros", "per_impression"] = "cpm"
-    time_format: str | None = None
+    path: Location | None = Field(
+        None, description="A file, a folder or a glob, local or at any Hadoop URI. Folders are read in depth."
+    )
+    table: str | None = Field(None, description="A table or view of Spark's catalog, in place of `path`.")
+    format: Literal["csv", "json", "parquet", "delta", "gam_impressions", "gam_bids", "openrtb", "prebid"] = (
+        Field("csv", description="How the files are written. `json` is one object a line.")
+    )
+    segment_by: tuple[Name, ...] = Field(
+        (), description="The columns whose values make a segment. Contracts can target these and no others."
+    )
+    publisher: Name | None = Field(None, description="The publisher of every row, for logs that name none.")
+    price_unit: Literal["cpm", "cpm_micros", "per_impression"] | None = Field(
+        None,
+        description="The unit of prices and bounds. The default is `cpm`, but `per_impression` for "
+        "`gam_impressions`; `gam_bids` has no default.",
+    )
+    time_format: Name | None = Field(
+        None,
+        description="A Spark datetime pattern, or `epoch` for Unix time in seconds or any finer unit. "
+        "ISO 8601 needs none.",
+    )
     columns: LogColumns = LogColumns()
+    currency: Currency = Field("USD", description="The run's currency: that of the targets and the bids.")
+    rates: dict[Currency, Annotated[float, Field(gt=0)]] = Field(
+        default_factory=dict,
+        description="What one unit of each other currency is worth in `currency`. A price in a currency "
+        "without a rate stops the run.",
+    )
+    auction_by: tuple[Name, ...] = Field(
+        (), description="For a log with a row for each bid: the columns that identify an auction."
+    )
+    valid_bids: dict[Name, tuple[str | int, ...]] = Field(
+        default_factory=dict, description="A bid counts only if each of these columns has one of its values."
+    )
+    ignored_bids: dict[Name, tuple[str | int, ...]] = Field(
+        default_factory=dict,
+        description="A bid does not count if any of these columns has one of its values, as for the "
+        "publisher's own bids.",
+    )
+    unique_by: tuple[Name, ...] = Field(
+        (), description="Rows of one publisher and day that agree in these columns count once."
+    )
+    max_reject_share: float = Field(
+        0.01, ge=0, le=1, description="The run fails if more than this share of the rows is rejected."
+    )
+    encoding: Name | None = Field(
+        None, description="The code page of CSV files that are not Unicode, such as `windows-1252`."
+    )
+    decimal: Literal[".", ","] | None = Field(
+        None, description="The decimal mark of numbers written as text. Unset, each file shows its own."
+    )
+    cache: Literal["auto", "always", "never"] = Field(
+        "auto",
+        description="Whether daily histograms are kept in the `histograms` table, so that a run scans only "
+        "new or changed files. `auto` keeps them once the logs pass 32 MB.",
+    )
 
     @property
     def records_wins(self) -> bool:
         """Whether the logs say which contract won an auction."""
         return self.columns.contract is not None
+
+    @property
+    def segment_columns(self) -> dict[str, str]:
+        """The column behind each name of ``segment_by``, in the order of a segment's key."""
+        return {name: self.columns.segments.get(name, name) for name in sorted(self.segment_by)}
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            return name and codecs.lookup(name).name
+        except LookupError:
+            raise ValueError(f"{name!r} is not an encoding; use a name such as 'windows-1252'") from None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        names, openrtb = self.columns, self.format in OPENRTB_FORMATS
+        has_bids = bool(self.auction_by) or self.format == "gam_bids" or openrtb
+        strangers = ", ".join(sorted(set(names.segments) - set(self.segment_by)))
+        faults = {
+            "segment_by names a column twice; remove one": len({name.casefold() for name in self.segment_by})
+            < len(self.segment_by),
+            f"columns.segments has {strangers}, which segment_by lacks; add it there": strangers,
+            "set either publisher or columns.publisher, and not both": self.publisher and names.publisher,
+            "Ad Manager files name no publisher; set publisher, or columns.publisher to a column such as "
+            "AdUnitId": self.format in AD_MANAGER_FORMATS and not (self.publisher or names.publisher),
+            "gam_bids needs price_unit; compare a few BidPrice values with your usual CPM to choose it": (
+                self.format == "gam_bids" and self.price_unit is None
+            ),
+            "valid_bids and ignored_bids are for logs with a row for each bid; set auction_by too": (
+                (self.valid_bids or self.ignored_bids) and not has_bids
+            ),
+            "a log of bids shows every price; remove columns.price_below and columns.price_above": (
+                has_bids and (names.price_below or names.price_above)
+            ),
+            f"{self.format} fixes where a bid's price and currency are; remove columns.price and "
+            "columns.currency": openrtb and (names.price or names.currency),
+            f"{self.format} is read from files; set path in place of table": openrtb and self.table,
+            f"rates has {self.currency}, the run's own currency; remove it or change currency": (
+                self.rates.get(self.currency, 1) != 1
+            ),
+        }
+        if found := [message for message, fault in faults.items() if fault]:
+            raise ValueError(". Also: ".join(found))
+        return self

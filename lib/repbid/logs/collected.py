@@ -1,0 +1,107 @@
+"""The histograms on the driver: compact in Arrow, and unpacked for one publisher at a time."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from repbid.arrays import Ints
+from repbid.cells import NO_CONTRACT, Cells
+from repbid.logs.bins import WEIGHT_UNITS, decode
+from repbid.logs.histograms import CELLS, KEYS
+from repbid.logs.times import EPOCH
+
+
+class Merged(NamedTuple):
+    """Histograms with distinct keys, in order, and their cells, in order of histogram and code."""
+
+    keys: pa.Table  #: ``KEYS``, and the ``rows`` behind each.
+    histogram: Ints  #: For each cell, a row of ``keys``.
+    code: Ints
+    weight: Ints
+    excess: Ints
+
+
+def merge(rows: pa.Table) -> Merged:
+    """Add up histograms that have the same keys. The order of the rows and of their cells plays no part."""
+    rows = rows.sort_by([(key, "ascending") for key in KEYS])
+    is_first = np.arange(rows.num_rows) == 0
+    for key in KEYS:
+        is_first[1:] |= pc.not_equal(rows[key][1:], rows[key][:-1]).to_numpy()
+    firsts = np.flatnonzero(is_first)
+    keys = rows.select(KEYS).take(firsts)
+    keys = keys.append_column("rows", pa.array(np.add.reduceat(rows["rows"].to_numpy(), firsts)))
+    histogram = np.repeat(np.cumsum(is_first) - 1, pc.list_value_length(rows["codes"]).to_numpy())
+    code, weight, excess = (pc.list_flatten(rows[name]).to_numpy() for name in CELLS)
+    coded = pa.array(code).dictionary_encode()
+    rank = np.argsort(np.argsort(coded.dictionary.to_numpy()))[coded.indices.to_numpy()]
+    place = histogram * len(coded.dictionary) + rank
+    order = np.argsort(place)
+    starts = np.flatnonzero(np.diff(place[order], prepend=-1))
+    weight, excess = np.add.reduceat(weight[order], starts), np.add.reduceat(excess[order], starts)
+    held = weight > 0
+    cell = order[starts[held]]
+    return Merged(keys, histogram[cell], code[cell], weight[held], excess[held])
+
+
+class Publishers(Mapping[str, Cells]):
+    """Each publisher's cells, built when they are asked for."""
+
+    def __init__(self, rows: pa.Table) -> None:
+        self._batches = rows.select([*KEYS, *CELLS, "hours", "rows"]).to_batches()
+        self._rows: dict[str, list[tuple[int, Ints]]] = {}
+        for index, batch in enumerate(self._batches):
+            coded = batch["publisher"].dictionary_encode()
+            number = coded.indices.to_numpy()
+            groups = np.split(np.argsort(number), np.cumsum(np.bincount(number))[:-1])
+            for name, group in zip(coded.dictionary.to_pylist(), groups, strict=False):
+                self._rows.setdefault(name, []).append((index, group))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(sorted(self._rows))
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._rows
+
+    def rows(self, name: str) -> pa.Table:
+        """One publisher's histograms. Taking them from the whole table would first copy it into one piece."""
+        return pa.Table.from_batches([self._batches[index].take(group) for index, group in self._rows[name]])
+
+    def __getitem__(self, name: str) -> Cells:
+        rows = self.rows(name)
+        keys, histogram, code, weight, excess = merge(rows)
+        is_used = np.bincount(histogram, minlength=keys.num_rows) > 0
+        keys, histogram = keys.filter(is_used), (np.cumsum(is_used) - 1)[histogram]
+        segments, segment = _numbered(keys["segment"])
+        contracts, contract = _numbered(keys["contract_id"])
+        if contracts[:1] == ("",):
+            contracts, contract = contracts[1:], np.where(contract == 0, NO_CONTRACT, contract - 1)
+        low, high = decode(code, keys["floor"].to_numpy()[histogram], weight, excess)
+        days, index = np.unique(_ordinals(rows), return_inverse=True)
+        masks = np.zeros(len(days), np.int64)
+        np.bitwise_or.at(masks, index, rows["hours"].to_numpy())
+        return Cells(
+            segments=segments,
+            contracts=contracts,
+            day=_ordinals(keys)[histogram],
+            segment=segment[histogram],
+            contract=contract[histogram],
+            low=low,
+            high=high,
+            auctions=weight / WEIGHT_UNITS,
+            hours=dict(zip(days.tolist(), masks.tolist(), strict=True)),
+        )
+
+
+def _ordinals(rows: pa.Table) -> Ints:
+    return rows["day"].cast(pa.int32()).to_numpy() + EPOCH.toordinal()
+
+
+def _numbered(labels: pa.ChunkedArray) -> tuple[tuple[str, ...], Ints]:
+    distinct = pc.unique(labels).sort()
+    return tuple(distinct.to_pylist()), pc.index_in(labels, distinct).to_numpy()
