@@ -178,3 +178,11 @@ def test_no_price_is_made_up_between_ticks():
     price, bid, _ = auctions(0)
     fitted = fit(*wins_hidden(price, bid))
     assert fitted.prices[fitted.prices >= 1].tolist() == PRICES.tolist()
+
+
+def test_narrow_price_buckets_are_not_flagged():
+    price = np.random.default_rng(0).lognormal(0, 0.7, 20_000)
+    bucket = np.minimum(np.floor(price * 10), 80)
+    fitted = fit(bucket / 10, np.where(bucket < 80, (bucket + 1) / 10, np.inf))
+    assert fitted.mean_cpm == pytest.approx(price.mean(), rel=0.01)
+    assert not fitted.assumed.any()

@@ -74,6 +74,11 @@ def test_no_traffic(model):
     assert (stale.prices.tolist(), stale.assumed.tolist()) == ([0], [True])
 
 
+@pytest.mark.filterwarnings("error")
+def test_weights_twenty_orders_of_magnitude_apart():
+    assert fit(one_segment([1, 2], [1e-9, 1e13])).mean_cpm == pytest.approx(2)
+
+
 def test_only_the_lookback_counts():
     fitted = fit(make_cells([""], YESTERDAY + np.array([-7, -6, 0, 1]), 0, [1, 2, 3, 4]), lookback_days=7)
     assert fitted.prices.tolist() == [2, 3]

@@ -84,6 +84,11 @@ def test_a_burst_is_not_forecast_to_come_again(first, stop, factor):
     assert predict(counts).mean[0] == pytest.approx(WEEK, rel=0.05)
 
 
+def test_erratic_traffic_is_not_forecast_far_above_its_highest_day():
+    counts = np.array([95, 0, 1e5, 95, 1e5, 95, 95, 95, 0, 95, 95, 1e5, 1e5, 0, 1e5, 1e5, 1e5])
+    assert predict(counts, accept_drop_days=1).mean.max() < 2e5
+
+
 def test_a_burst_on_the_same_day_every_week_is_a_shape():
     week = np.array([1000] * 6 + [6000])
     assert predict(np.tile(week, 4)).mean[0] == pytest.approx(week, rel=0.03)

@@ -66,9 +66,8 @@ def _blind_bins(tally: Tally, probability: Floats, unit: float) -> Bools:
     rows, bins = tally.exact.shape
     witnesses = tally.exact + sum(side for side in (tally.at_most, tally.at_least) if side is not None)
     if (ranges := tally.between) is not None:
-        witnesses += np.bincount(ranges.row * bins + ranges.first, ranges.weight, rows * bins).reshape(
-            -1, bins
-        )
+        for end in (ranges.first, ranges.stop - 1):
+            witnesses += np.bincount(ranges.row * bins + end, ranges.weight, rows * bins).reshape(-1, bins)
     slices = np.clip(tally.size // (SLICE_ROWS * unit), 1, SLICES)
     middle = np.cumsum(probability, 1) - probability / 2
     part = np.minimum(middle * slices, slices - 1).astype(np.intp) + SLICES * np.arange(rows)[:, None]

@@ -51,7 +51,7 @@ class Folds:
         """(folds, segments, bins). With one day of logs, a quarter of its rows, the same every time."""
         if len(self.ages) > 1:
             return self.daily[: min(HELD_OUT_DAYS, len(self.ages) - 1)]
-        rows = np.maximum(np.rint(self.daily / self.unit), 1).astype(np.int64)
+        rows = np.clip(np.rint(self.daily / self.unit), 1, 1e15).astype(np.int64)
         return self.daily * (np.random.default_rng(0).binomial(rows, 0.25) / rows)
 
     def train(self, half_life: float) -> Floats:

@@ -11,7 +11,7 @@ from repbid.cells import Cells
 from repbid.settings.models import SupplySettings
 from repbid.supply.gaps import Gap, review_days
 from repbid.supply.history import FEWEST_AUCTIONS, take_history
-from repbid.supply.surges import without_surges
+from repbid.supply.surges import SPIKE, without_surges
 from repbid.supply.weekly import Belief, weekly_rates
 
 TOTAL = Belief(noise=0.1, shape=0.15, shape_days=1)
@@ -54,6 +54,8 @@ def forecast_supply(cells: Cells, day: date, days: int, settings: SupplySettings
     usable, totals = review.sound.copy(), (history.totals * review.scale)[review.sound]
     usable[review.sound], totals = without_surges(history.days[review.sound], totals, 1 / review.low_share)
     total, total_error = weekly_rates(history.days[usable], totals[None], np.ones((1, len(totals))), TOTAL)
+    # In erratic traffic, one rise after another could lift a day far above any that was seen.
+    total = np.minimum(total, SPIKE * history.totals.max())
 
     busy = usable & (history.totals > 0)
     if not busy.any():
