@@ -1,5 +1,6 @@
 """The solver's program, written out cell by cell for general solvers. It shares no code with repbid."""
 
+import time
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -11,11 +12,11 @@ from repbid.arrays import Floats
 
 
 class Answer(NamedTuple):
-    """A general solver's result. ``seconds`` leaves out the time that cvxpy takes to build the problem."""
+    """A general solver's result. ``seconds`` is CPU time, without what cvxpy takes to build the problem."""
 
     status: str
     distance: float
-    shares: Floats  # (pairs, prices)
+    breach: float
     seconds: float
 
 
@@ -60,10 +61,14 @@ class Program:
             offset = cp.multiply(np.log(np.maximum(self.ideal, 1e-300)), self.shares)
         distance = cp.sum(cp.multiply(self.auctions / unit, terms - offset))
         problem = cp.Problem(cp.Minimize(distance), self._promises(self.book.target))
-        problem.solve(solver=solver, **options)
-        return Answer(
-            problem.status, problem.value * unit, self.shares.value, problem.solver_stats.solve_time
-        )
+        data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
+        start = time.process_time()
+        solution = chain.solve_via_data(problem, data, solver_opts=options)
+        seconds = time.process_time() - start
+        problem.unpack_results(solution, chain, inverse)
+        shares = self.shares.value
+        distance, breach = (np.inf, np.inf) if shares is None else self.measure(shares, objective)
+        return Answer(problem.status, distance, breach, seconds)
 
     def least_price(self, contract: int, target: Floats) -> float:
         """The lowest mean price for one contract while all the others keep ``target``."""

@@ -34,14 +34,17 @@ class Coupling:
             starts = 2 * row.searchsorted(np.arange(shape[0] + 1))
             self._matrix = sparse.csr_array((data, columns, starts), shape=shape)
 
-    def solve(self, diagonal: Floats, gradient: Floats, free: Bools, fixed: Floats) -> Floats:
-        """The step that zeroes the gradient in the free variables, when the others move by ``fixed``."""
+    def solve(self, diagonal: Floats, gradient: Floats, walls: Floats, free: Bools, fixed: Floats) -> Floats:
+        """The step that zeroes the gradient in the free variables, when the others move by ``fixed``.
+
+        Each row of ``walls`` adds its own outer product to the Hessian.
+        """
         if self._iterate:
-            step = self._conjugate_gradients(diagonal, gradient, free, fixed)
+            step = self._conjugate_gradients(diagonal, gradient, walls, free, fixed)
             if step is not None:
                 return step
             self._iterate = False
-        return self._cholesky(diagonal, gradient, free, fixed)
+        return self._cholesky(diagonal, gradient, walls, free, fixed)
 
     @cached_property
     def _off_diagonal(self) -> Floats:
@@ -51,12 +54,16 @@ class Coupling:
         matrix.reshape(len(contracts), 2, len(contracts), 2)[contracts, :, contracts, :] = 0.0
         return matrix
 
-    def _cholesky(self, diagonal: Floats, gradient: Floats, free: Bools, fixed: Floats) -> Floats:
+    def _cholesky(
+        self, diagonal: Floats, gradient: Floats, walls: Floats, free: Bools, fixed: Floats
+    ) -> Floats:
         index = np.flatnonzero(free)
-        right = -(gradient + self._off_diagonal @ fixed)[index]
+        whole = self._off_diagonal + walls.T @ walls if len(walls) else self._off_diagonal
+        right = -(gradient + whole @ fixed)[index]
+        diagonal = (diagonal + whole.diagonal() * (1 + 1e-13))[index]
         for boost in (0.0, 1e-10, 1e-6, 1e-2, 1e2):  # rounding can spoil a matrix that is nearly singular
-            matrix = self._off_diagonal.take(index, axis=0).take(index, axis=1)
-            matrix.ravel()[:: len(index) + 1] = diagonal[index] * (1 + boost)
+            matrix = whole.take(index, axis=0).take(index, axis=1)
+            matrix.ravel()[:: len(index) + 1] = diagonal * (1 + boost)
             _, solution, failed = lapack.dposv(matrix.T, right, lower=True, overwrite_a=True)
             if not failed:
                 break
@@ -65,7 +72,7 @@ class Coupling:
         return step
 
     def _conjugate_gradients(
-        self, diagonal: Floats, gradient: Floats, free: Bools, fixed: Floats
+        self, diagonal: Floats, gradient: Floats, walls: Floats, free: Bools, fixed: Floats
     ) -> Floats | None:
         """None if this has cost about as much as a factorisation would, and has not converged."""
         contract, level, slope = self._parts
@@ -77,7 +84,7 @@ class Coupling:
         transpose = self._matrix.T
 
         def times(vector: Floats) -> Floats:
-            result = own * vector - transpose @ (self._matrix @ vector)
+            result = own * vector - transpose @ (self._matrix @ vector) + walls @ vector @ walls
             result[0::2] += mixed * vector[1::2]
             result[1::2] += mixed * vector[0::2]
             return result * free

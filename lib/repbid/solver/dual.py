@@ -95,9 +95,9 @@ class Curvature:
         shape = (int(rows[-1]), len(self.diagonal))
         return Coupling(rows[segment] - 1, market.contract[pairs], entry, entry * self._lever[pairs], shape)
 
-    def solve(self, extra: Floats, gradient: Floats, free: Bools, step: Floats) -> Floats:
+    def solve(self, extra: Floats, gradient: Floats, walls: Floats, free: Bools, step: Floats) -> Floats:
         """Newton's step with ``extra`` added to the diagonal. Variables that are not free keep ``step``."""
         diagonal = self.diagonal * (1 + 1e-13) + extra
         if self.coupling is None:
             return np.where(free, -gradient / diagonal, step)
-        return self.coupling.solve(diagonal, gradient, free, step * ~free)
+        return self.coupling.solve(diagonal, gradient, walls, free, step * ~free)

@@ -13,6 +13,7 @@ import numpy as np
 
 from repbid.arrays import Bools, Floats
 from repbid.solver.dual import Point
+from repbid.solver.market import Market
 
 _FIRST_STIFFNESS = 0.3
 _FULL_STIFFNESS = 1e5
@@ -39,12 +40,12 @@ class Penalty:
     stiffness: float = _FIRST_STIFFNESS
 
     @classmethod
-    def gentle(cls, start: Point, target: Floats) -> "Penalty":
-        """The first and softest penalty. ``start`` has flat lines."""
-        market = start.market
+    def gentle(cls, market: Market, target: Floats) -> "Penalty":
+        """The first and softest penalty."""
         scale = np.clip(target, market.small_price, max(market.prices[-1], market.small_price))
         limited = target < market.prices[-1]
-        reference = np.maximum(scale, start.spend / np.maximum(start.impressions, 1e-300) / 2)
+        mean = market.cost.take(market.row + len(market.prices) - 1)
+        reference = np.maximum(scale, market.by_contract(market.pair_supply * mean) / market.reach / 2)
         return cls(market.demand, np.where(limited, target, 0.0), limited, scale, reference)
 
     @cached_property
@@ -60,12 +61,18 @@ class Penalty:
     def stiffer(self, point: Point, growth: float) -> "Penalty | None":
         """The next penalty, or None if stiffening would no longer lower any lift."""
         lifted = point.lines.slope > self.threshold
-        # A price far below its reference is barely pressed, so the reference follows it down.
-        slack = lifted & (self.reference > 5 * np.maximum(point.spend / self.demand, 2 * self.scale))
-        if not (slack.any() or (lifted.any() and self.stiffness < _FULL_STIFFNESS)):
+        if not lifted.any():
             return None
-        reference = np.where(slack, self.reference / 3, self.reference)
-        return replace(self, reference=reference, stiffness=min(self.stiffness * growth, _FULL_STIFFNESS))
+        # A price far below its reference is barely pressed, so the reference follows it down. That shifts the
+        # balance between rivals, which is cheapest to do while the penalty is still soft.
+        wanted = np.minimum(self.reference, np.maximum(point.spend / self.demand / 2, self.scale))
+        reference = np.where(lifted, self.reference, wanted)
+        slack = reference > 5 * wanted
+        if slack.any():
+            return replace(self, reference=np.where(slack, np.maximum(reference / growth, wanted), reference))
+        if self.stiffness < _FULL_STIFFNESS:
+            return replace(self, reference=reference, stiffness=min(self.stiffness * growth, _FULL_STIFFNESS))
+        return None
 
     def residuals(self, point: Point) -> Residuals:
         """How far ``point`` is from the optimum under this penalty."""

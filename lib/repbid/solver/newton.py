@@ -1,4 +1,9 @@
-"""One damped, projected Newton step on the contracts' lines."""
+"""One damped, projected Newton step on the contracts' lines.
+
+Near a bottleneck the dual is almost piecewise linear, and the Hessian sees only the kinks that the point lies
+on. Each kink that cuts a step short is therefore remembered as a wall: a rank-one term that resists moves
+across it, leaves moves along it free, and fades once whole steps succeed.
+"""
 
 import numpy as np
 
@@ -7,14 +12,14 @@ from repbid.solver.dual import Curvature, Point
 from repbid.solver.lifts import Penalty
 from repbid.solver.market import Lines
 
-_FIRST_DAMPING, _LEAST_DAMPING, _DAMPING_DECAY = 1e-2, 1e-10, 0.03
+_LEAST_DAMPING, _PREDICTOR_DAMPING = 1e-10, 1e-4
 _LONGEST_STEP = 10  # times the size of a contract's line
-_PREDICTOR_DAMPING = 1e-4
+_WALLS, _WALL_WEIGHT, _WALL_FADING = 16, 0.3, 0.17
 _TRIALS = 30
 
 
 class Newton:
-    """The current point, and each contract's own damping, which rises when that contract overshoots."""
+    """The current point, its residuals under the current penalty, and the walls met on the way."""
 
     def __init__(self, point: Point, penalty: Penalty) -> None:
         market = point.market
@@ -22,7 +27,7 @@ class Newton:
         self.residuals = penalty.residuals(point)
         self.least_error = np.inf
         self._unit = 1.0 if point.objective.exponential else market.demand / market.reach
-        self._damping = np.full(len(market.demand), _FIRST_DAMPING)
+        self._walls = np.empty((0, 2 * len(market.demand)))  # in levels at price 0
 
     def predict(self, penalty: Penalty) -> None:
         """Move to a stiffer penalty along the tangent of the path of optima.
@@ -30,17 +35,16 @@ class Newton:
         The lines in a bottleneck grow with the stiffness. Where the Hessian says nothing of a line, the
         damping draws it to the same growth, so that it keeps its place among its rivals.
         """
-        lines, curvature = self.point.lines, self.point.curvature
+        lines, centre = self.point.lines, self.point.curvature.centre
         lifted = lines.slope > self.penalty.threshold
-        growth = penalty.stiffness / self.penalty.stiffness - 1
-        self.penalty = penalty
-        gradient = penalty.gradient(penalty.residuals(self.point), curvature.centre)
+        growth = float((penalty.threshold / self.penalty.threshold)[lifted].max()) - 1
+        self.penalty, self._walls = penalty, self._walls[:0]
+        gradient = penalty.gradient(penalty.residuals(self.point), centre)
         damping = _PREDICTOR_DAMPING * penalty.demand / (self._unit + np.abs(lines.alpha))
-        width = np.maximum(penalty.scale, curvature.centre)
-        gradient[0::2] -= growth * damping * lines.at(curvature.centre)
+        width = np.maximum(penalty.scale, centre)
+        gradient[0::2] -= growth * damping * lines.at(centre)
         gradient[1::2] -= growth * damping * width**2 * lines.slope
-        step = self._direction(gradient, damping, width, lifted)
-        self.point = _Ray(self.point, step).at(1.0)
+        self.point = _Ray(self.point, self._direction(gradient, damping, width, lifted)).at(1.0)
         self.residuals, self.least_error = penalty.residuals(self.point), np.inf
 
     def step(self) -> None:
@@ -50,19 +54,13 @@ class Newton:
         gradient = penalty.gradient(self.residuals, centre)
         width = np.maximum(penalty.scale, centre)
         size = self._unit + np.abs(lines.alpha)
+        # Damping in proportion to a contract's own error bounds its step, and vanishes at the optimum.
         pull = gradient[1::2] * ((lines.slope > 0) | (gradient[1::2] < 0))
         force = np.hypot(gradient[0::2], pull / width)
-        damping = (self._damping * penalty.demand + force / _LONGEST_STEP) / size
+        damping = (force / _LONGEST_STEP + _LEAST_DAMPING * penalty.demand) / size
         step = self._direction(gradient, damping, width, lines.slope > penalty.threshold)
-
-        overshoot = self._search(step, -float(gradient @ step), noise=1e-14 * float(size @ penalty.demand))
-        if overshoot is None:
-            self._damping = np.maximum(self._damping * _DAMPING_DECAY, _LEAST_DAMPING)
-        else:
-            moved = (step[0::2] ** 2 + (step[1::2] * width) ** 2) * penalty.demand / size
-            most = np.maximum(100 * self._damping, _FIRST_DAMPING) * moved
-            secant = np.clip(0.3 * overshoot, 0.0, most) / np.maximum(moved, 1e-300)
-            self._damping = np.maximum(self._damping, secant)
+        wall = self._search(step, -float(gradient @ step), noise=1e-14 * float(size @ penalty.demand))
+        self._walls = _WALL_FADING * self._walls if wall is None else np.vstack([self._walls, wall])[-_WALLS:]
 
     def _direction(self, gradient: Floats, damping: Floats, width: Floats, lifted: Bools) -> Floats:
         """Minimise the quadratic model with slopes at 0 or more, guessing which of them end up ``lifted``."""
@@ -70,6 +68,8 @@ class Newton:
         beyond = slope - penalty.threshold
         diagonal = damping.repeat(2)
         diagonal[1::2] *= width**2
+        walls = self._walls.copy()
+        walls[:, 1::2] += curvature.centre * walls[:, 0::2]
         for retry in range(12):
             free = np.ones(len(gradient), dtype=bool)
             free[1::2] = penalty.limited & ((slope > 0) | (gradient[1::2] < 0))
@@ -78,7 +78,7 @@ class Newton:
                 extra, model = diagonal.copy(), gradient.copy()
                 extra[1::2] += penalty.spring * lifted
                 model[1::2] += penalty.spring * (beyond * lifted - np.maximum(beyond, 0.0))
-                step = curvature.solve(extra, model, free, step)
+                step = curvature.solve(extra, model, walls, free, step)
                 tilt = step[1::2]
                 negative, crossed = slope + tilt < 0, (beyond + tilt > 0) != lifted
                 if attempt >= 3:  # from here on one way only, so that the guesses cannot cycle
@@ -95,24 +95,22 @@ class Newton:
         return step
 
     def _search(self, step: Floats, descent: float, noise: float) -> Floats | None:
-        """Move along ``step``. If all of it is too far, return each contract's part in the overshoot."""
+        """Move along ``step``. If all of it is too far, return the wall that is in the way."""
         penalty, start, ray = self.penalty, self.point, _Ray(self.point, step)
-        centre, tilt = start.curvature.centre, step[1::2]
-        overshoot = None
+        centre, tilt, before = start.curvature.centre, step[1::2], self.residuals
+        wall = None
         low, low_derivative, high, length = 0.0, -descent, 1.0, 1.0
         for trial in range(_TRIALS):
             point = ray.at(length)
             residuals = penalty.residuals(point)
-            parts = penalty.gradient(residuals, centre) * step
-            derivative = float(parts.sum())
+            derivative = float(penalty.gradient(residuals, centre) @ step)
             fall = 0.0 if derivative <= 0 else penalty.value(start) - penalty.value(point)
             measurable = length * descent > 100 * noise
             if measurable:
                 good = derivative <= 0 or (derivative <= descent and fall >= 0.01 * length * descent)
             else:
-                good = derivative <= 0.05 * descent or (
-                    residuals.error < self.least_error / 2 and fall > -noise
-                )
+                closer = residuals.error < self.least_error / 2
+                good = derivative <= 0.05 * descent or (closer and fall > -noise)
             if good:
                 self.point, self.residuals = point, residuals
                 # A cut step must pass the kink that cut it, or the next Hessian would not know of it.
@@ -122,21 +120,23 @@ class Newton:
                 continue
             if descent <= 0:
                 break
-            if trial == 0:
-                overshoot = parts[0::2] + parts[1::2]
             high = length
+            wall = penalty.gradient(residuals, 0 * centre) - (1 - high) * penalty.gradient(before, 0 * centre)
+            wall *= np.sqrt(_WALL_WEIGHT / (high * (derivative + (1 - high) * descent)))
+
+            # Try Newton's step back from here, then where the two tangents meet, then the secant.
             springs = penalty.spring * (point.lines.slope > penalty.threshold)
             bend = _bend(point.curvature, step, centre) + float(springs @ tilt**2)
             length = high - derivative / max(bend, 1e-100)
             if not low < length < high and measurable and low == 0:
-                length = (derivative * high + fall) / (derivative + descent)  # where the two tangents meet
+                length = (derivative * high + fall) / (derivative + descent)
             if not low < length < high:
-                length = low + (high - low) * min(
-                    max(low_derivative / (low_derivative - derivative), 0.1), 0.5
+                length = low + (high - low) * np.clip(
+                    low_derivative / (low_derivative - derivative), 0.1, 0.5
                 )
             if trial % 3 == 2:
                 length = min(length, (low + high) / 2)
-        return overshoot
+        return wall
 
 
 class _Ray:
