@@ -94,6 +94,17 @@ def test_a_burst_on_the_same_day_every_week_is_a_shape():
     assert predict(np.tile(week, 4)).mean[0] == pytest.approx(week, rel=0.03)
 
 
+def test_a_page_that_was_popular_for_two_days_takes_nothing_from_the_others():
+    predicted = predict([MONTH, 30_000 * np.isin(np.arange(28), [22, 23])])
+    assert predicted.mean == pytest.approx(np.array([WEEK, 0 * WEEK]), rel=0.02)
+
+
+@pytest.mark.parametrize("days", [3, 10])
+def test_a_large_new_segment_leaves_the_old_one_its_traffic(days):
+    predicted = predict([MONTH * 10, MONTH * 30 * (np.arange(28) >= 28 - days)])
+    assert predicted.mean == pytest.approx(np.array([WEEK * 10, WEEK * 30]), rel=0.1)
+
+
 def test_segments_that_start_and_stop_are_followed():
     since = np.arange(28) >= 23
     predicted = predict([np.full(28, 10_000), 2000 * since, 2000 * ~since])

@@ -61,9 +61,9 @@ def forecast_supply(cells: Cells, day: date, days: int, settings: SupplySettings
     if not busy.any():
         busy = history.totals > 0
     auctions = history.auctions[:, busy]
-    share, share_error = _shares(history.days[busy], auctions, history.totals[busy])
-    # A segment that turned up only on skipped days has nothing else to go by.
-    share += (history.auctions.sum(1) * ~auctions.any(1) / history.totals.sum())[:, None]
+    share, share_error = _shares(history.days[busy], auctions)
+    # A segment that turned up only on partial days has nothing else to go by.
+    share += (history.auctions[:, ~review.sound].sum(1) * ~auctions.any(1) / history.totals.sum())[:, None]
     week = share / share.sum(0) * total
     passing = _passing(auctions, week.sum(1))[:, None]
 
@@ -77,17 +77,20 @@ def forecast_supply(cells: Cells, day: date, days: int, settings: SupplySettings
     )
 
 
-def _shares(days: Ints, auctions: Floats, totals: Floats) -> tuple[Floats, Floats]:
-    """Each segment's (n, 7) share of the total on each weekday, and its relative error."""
+def _shares(days: Ints, auctions: Floats) -> tuple[Floats, Floats]:
+    """Each segment's (n, 7) size beside the others on each weekday, and its relative error."""
+    # Sizes are measured against the older segments, so that a launch does not look like their decline.
+    live, totals = _launched(auctions), auctions.sum(0)
+    base = auctions[live[:, 0]].sum(0)
+    if (base < totals / 10).any():
+        base = totals
     # Rare segments keep their plain share. Fitting a trend or a shape to a few rows would inflate them.
-    share, error = np.repeat(auctions.sum(1, keepdims=True) / totals.sum(), 7, 1), np.ones(len(auctions))
+    share, error = np.repeat(auctions.sum(1, keepdims=True) / base.sum(), 7, 1), np.ones(len(auctions))
     is_rare = (2 * (auctions > 0).sum(1) <= len(days)) & (auctions.sum(1) < RARE_ROWS * _row_weight(auctions))
     regular = np.flatnonzero(~is_rare)
     for start in range(0, len(regular), BLOCK):
         block = regular[start : start + BLOCK]
-        share[block], error[block] = weekly_rates(
-            days, auctions[block], totals * _launched(auctions[block]), SHARE
-        )
+        share[block], error[block] = weekly_rates(days, auctions[block], base * live[block], SHARE)
     return share, error
 
 
