@@ -72,9 +72,12 @@ class Program:
 
     def least_price(self, contract: int, target: Floats) -> float:
         """The lowest mean price for one contract while all the others keep ``target``."""
-        others = np.where(np.arange(len(target)) == contract, np.inf, target)
-        problem = cp.Problem(cp.Minimize(self.price[contract]), self._promises(others))
-        return float(problem.solve(solver="HIGHS"))
+        others = np.flatnonzero(np.isfinite(target) & (np.arange(len(target)) != contract))
+        # The feasible set can be one point, which rounding would lose. An exact penalty keeps it in view.
+        excess = cp.sum(cp.pos(self.price[others] - target[others])) if len(others) else 0
+        promises = self._promises(np.full(len(target), np.inf))
+        cp.Problem(cp.Minimize(self.price[contract] + 1e4 * excess), promises).solve(solver="HIGHS")
+        return float(self.price.value[contract])
 
     def measure(self, shares: Floats, objective: str = "l2") -> tuple[float, float]:
         """The distance of any allocation, and its largest relative breach of a constraint."""

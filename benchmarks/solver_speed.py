@@ -6,6 +6,7 @@ import sys
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,6 @@ from benchmarks.solver_books import Book, sized_book
 from repbid.solver import Plan, solve
 
 ACCURACY = 1e-5
-PEER_SECONDS = 30.0
 Size = tuple[int, int, int, int]  # segments, contracts, prices, pairs
 
 
@@ -30,7 +30,7 @@ def _timed(book: Book, objective: str, repeats: int) -> tuple[Plan, float]:
     return plan, float(np.median(times))
 
 
-def _beside_peers(size: Size, repeats: int) -> float:
+def _beside_peers(size: Size, repeats: int, patience: float) -> float:
     """Give each peer the loosest tolerance at which it reaches ACCURACY. Returns Clarabel's time."""
     from benchmarks.solver_peers import Program  # cvxpy would count towards the large books' memory
 
@@ -40,7 +40,7 @@ def _beside_peers(size: Size, repeats: int) -> float:
     rows, times = [["repbid", "default", f"{distance:.6g}", f"{breach:.0e}", f"{seconds:.4f}", "1"]], {}
     for name, keys, fixed in (
         ("Clarabel", ("tol_gap_abs", "tol_gap_rel", "tol_feas"), {"max_threads": 1}),
-        ("OSQP", ("eps_abs", "eps_rel"), {"max_iter": 10**7, "time_limit": PEER_SECONDS}),
+        ("OSQP", ("eps_abs", "eps_rel"), {"max_iter": 10**7, "time_limit": patience}),
     ):
         for tolerance in (1e-4, 1e-5, 1e-6, 1e-7, 1e-8):
             with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
@@ -63,8 +63,13 @@ def _measure(size: Size, options: dict[str, Any]) -> tuple[float, float, str, fl
     repeats = 9 if size[3] < 10_000 else 1
     (l2, l2_seconds), (kl, kl_seconds) = _timed(book, "l2", repeats), _timed(book, "kl", repeats)
     steps = ", ".join(str(plan.iterations) if plan.converged else "not converged" for plan in (l2, kl))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return l2_seconds, kl_seconds, steps, peak / 1e9
+    return l2_seconds, kl_seconds, steps, _peak_bytes() / 1e9
+
+
+def _peak_bytes() -> int:
+    if sys.platform == "linux":  # where ru_maxrss is inherited from the parent
+        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def main(quick: bool = False) -> None:
@@ -81,7 +86,7 @@ def main(quick: bool = False) -> None:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
         cases = cases[-2:] if quick else cases
         results = [pool.submit(_measure, size, options).result() for _, size, options in cases]
-    clarabel = _beside_peers(small, 5 if quick else 51)
+    clarabel = _beside_peers(small, 5, 0.5) if quick else _beside_peers(small, 51, 30.0)
     rows = [
         [
             *(
