@@ -1,11 +1,12 @@
-"""Do flights finish in full, on target and on pace? Four backtests on feasible books of real traffic.
+"""Do flights finish in full, on target and on pace? Backtests on feasible books of real traffic.
 
-``python -m benchmarks.delivery`` prints the tables of docs/backtest.md. With ``--tune`` it prints the
-table by which the defaults were chosen, on other books.
+``python -m benchmarks.delivery`` prints the tables of docs/backtest.md, and ``--only`` one of them.
+``--tune`` prints the table by which the defaults were chosen, on other books.
 """
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 
 import pandas as pd
 
@@ -15,88 +16,98 @@ from benchmarks.delivery_books import (
     SETTINGS,
     START,
     feasible_books,
+    sold_share,
     with_forecast,
     with_price_rise,
 )
-from repbid.backtesting import Backtest, backtest_books
+from benchmarks.markdown import print_table
+from repbid.backtesting import METHODS, Backtest, backtest_books
 from repbid.planning import Book
 from repbid.settings.plan import PlanSettings
 
-REPORTED_SEEDS, TUNING_SEEDS = range(5), range(100, 104)
+REPORTED_SEEDS, TUNING_SEEDS = range(4), range(100, 104)
 DRAWS = 50_000
-SCENARIOS: dict[str, Callable[[Book], Book]] = {
-    "As it happened": lambda book: book,
-    "Forecast doubled": lambda book: with_forecast(book, 2),
-    "Forecast halved": lambda book: with_forecast(book, 0.5),
-    "Prices up 25% in mid-flight": lambda book: with_price_rise(book, 1.25),
+SCENARIOS: dict[str, tuple[str, Callable[[Book], Book]]] = {
+    "real": ("As it happened", lambda book: book),
+    "doubled": ("Forecast doubled", lambda book: with_forecast(book, 2)),
+    "halved": ("Forecast halved", lambda book: with_forecast(book, 0.5)),
+    "dearer": ("Prices up 25% in mid-flight", lambda book: with_price_rise(book, 1.25)),
+    "tight": ("Books with little to spare", lambda book: book),
 }
-CANDIDATES = [(0, 0), (0.1, 0), (0, 0.1), (0.1, 0.05), (0.05, 0.1), (0.1, 0.1), (0.15, 0.1), (0.1, 0.15)]
+CANDIDATES = [(0, 0), (0.1, 0), (0, 0.1), (0.1, 0.05), (0.1, 0.1), (0.2, 0.1), (0.3, 0.1), (0.1, 0.15)]
+HEADINGS = {
+    "filled": "99% of goal",
+    "past_goal": "past goal",
+    "on_target": "on target",
+    "on_pace": "on pace",
+    "delivery": "mean delivery",
+    "distance": "distance",
+    "spot_kept": "spot kept",
+}
 
 
-def summarize(result: Backtest) -> pd.DataFrame:
-    """A row for each method. The first four columns are shares of the contracts."""
-    rows = result.contracts
-    table = pd.DataFrame(
-        {
-            "99% of goal": rows.delivered >= 0.99 * rows.goal,
-            "past goal": rows.delivered > rows.goal,
-            "on target": rows.mean_cpm <= 1.02 * rows.target_cpm,
-            "on pace": rows.on_pace >= 0.8,
-            "mean delivery": rows.delivery,
-            "distance": rows.distance,
-        }
+def backtest(books: Iterable[Book], methods: Sequence[str] = ("repbid",), **plan: object) -> Backtest:
+    """Replay the second half of June with the default settings, but for ``plan``."""
+    settings = SETTINGS.model_copy(update={"plan": PlanSettings.model_validate(plan)})
+    result = backtest_books(books, START, END, settings, methods=methods, most_draws=DRAWS)
+    for warning in result.warnings:
+        print(warning)
+    return result
+
+
+def show(title: str, label: str, table: pd.DataFrame) -> None:
+    """Print rows of ``Backtest.summary``."""
+    rows = (
+        [name, *(f"{row[key]:.3f}" if key == "distance" else f"{row[key]:.1%}" for key in HEADINGS)]
+        for name, row in table.iterrows()
     )
-    table = table.groupby(rows.method, sort=False).mean()
-    totals = result.publishers.groupby("method", sort=False).sum(numeric_only=True)
-    return table.assign(**{"spot kept": totals.spot_revenue / totals.market_revenue})
+    print_table(title, [label, *HEADINGS.values()], rows)
 
 
-def show(title: str, table: pd.DataFrame) -> None:
-    """Print a Markdown table."""
-    print(f"\n{title}\n\n| {' | '.join([str(table.index.name), *table.columns])} |")
-    print("|---" * (len(table.columns) + 1) + "|")
-    for name, row in table.iterrows():
-        cells = (f"{value:.3f}" if column == "distance" else f"{value:.1%}" for column, value in row.items())
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+@cache
+def draw_books(seeds: range, sites: int = 10, *, tight: bool = False) -> list[Book]:
+    """Draw the books, and say how full they are."""
+    books = [book for seed in seeds for book in feasible_books(seed, sites, tight=tight)]
+    sold = pd.Series(map(sold_share, books))
+    print(
+        f"{len(books)} books, {sum(len(book.contracts) for book in books)} contracts; "
+        f"{sold.min():.0%} to {sold.max():.0%} of the auctions are sold, {sold.mean():.0%} on average"
+    )
+    return books
 
 
 def tune() -> None:
     """Compare settings of ``margin`` and ``ahead`` on books that the reported tables do not use."""
-    books = [book for seed in TUNING_SEEDS for book in feasible_books(seed)]
-    rows = {}
-    for margin, ahead in CANDIDATES:
-        settings = SETTINGS.model_copy(update={"plan": PlanSettings(margin=margin, ahead=ahead)})
-        result = backtest_books(books, START, END, settings, methods=["repbid"], most_draws=DRAWS)
-        rows[f"{margin}, {ahead}"] = summarize(result).loc["repbid"]
-    show(f"{len(result.contracts)} contracts", pd.DataFrame(rows).T.rename_axis("margin, ahead"))
+    books = draw_books(TUNING_SEEDS)
+    rows = {
+        f"{margin}, {ahead}": backtest(books, margin=margin, ahead=ahead).summary().loc["repbid"]
+        for margin, ahead in CANDIDATES
+    }
+    show("Choosing the defaults", "margin, ahead", pd.DataFrame(rows).T)
 
 
-def main(quick: bool = False) -> None:
-    """Print the four tables."""
+def main(quick: bool = False, scenarios: Iterable[str] = SCENARIOS) -> None:
+    """Print a table for each scenario."""
     if not DATA.is_dir():
-        print(
-            "Skipped: the real data sets state no licence, so they are read from ../shared/data; it is absent."
-        )
+        print("Skipped: the real data sets state no licence, so they are read from ../shared/data.")
         return
-    seeds, sites = (REPORTED_SEEDS[:1], 2) if quick else (REPORTED_SEEDS, 10)
-    books = [book for seed in seeds for book in feasible_books(seed, sites)]
-    contracts = [contract for book in books for contract in book.contracts]
-    traffic = sum(book.cells.auctions[book.cells.day >= START.toordinal()].sum() for book in books)
-    sold = sum(contract.impressions for contract in contracts) / traffic
-    print(f"{len(books)} books, {len(contracts)} contracts, {sold:.0%} of {traffic:,.0f} auctions sold")
-    for title, change in SCENARIOS.items():
-        result = backtest_books(map(change, books), START, END, SETTINGS, most_draws=DRAWS)
-        show(title, summarize(result))
-        for warning in result.warnings:
-            print(warning)
+    for name in scenarios:
+        (title, change), tight = SCENARIOS[name], name == "tight"
+        seeds = REPORTED_SEEDS[: 1 if quick or tight else None]
+        changed = [change(book) for book in draw_books(seeds, 1 if quick else 10, tight=tight)]
+        table = backtest(changed, METHODS).summary()
+        if changed[0].forecast:
+            table.loc["repbid, rescale_forecast"] = backtest(changed, rescale_forecast=True).summary().iloc[0]
+        show(title, "method", table)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="two books instead of fifty")
+    parser.add_argument("--quick", action="store_true", help="one book")
+    parser.add_argument("--only", choices=SCENARIOS, help="one scenario")
     parser.add_argument("--tune", action="store_true", help="compare settings of margin and ahead")
     flags = parser.parse_args()
     if flags.tune:
         tune()
     else:
-        main(flags.quick)
+        main(flags.quick, [flags.only] if flags.only else SCENARIOS)

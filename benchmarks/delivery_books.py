@@ -1,7 +1,8 @@
 """Books of contracts on real prices and real daily volumes, for the delivery benchmark.
 
 Each of ten sites has its real impressions by day and device, June 2019. A device's traffic takes the
-slot widths and prices of one iPinYou exchange, from a different real day each day.
+slot widths of one iPinYou exchange, and each day the prices of one of its seven real days, drawn at random.
+The widths keep their shares of the whole week, because that sample's daily volumes are not real.
 """
 
 from collections.abc import Iterator
@@ -24,7 +25,7 @@ from repbid.targeting import Targeting, eligibility
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 START, END, PRICE_RISE = date(2019, 6, 15), date(2019, 6, 30), date(2019, 6, 23)
-CONTRACTS = 12
+CONTRACTS, SPARE = 12, 1.25
 SETTINGS = Settings.model_validate(
     {
         "logs": {"path": "unused", "segment_by": ["device", "slot"]},
@@ -36,21 +37,34 @@ DEVICES = ("", "", "device=1", "device=2", "device=3", "device=1|2", "device!=1"
 SLOTS = ("", "", "", "slot=box", "slot=banner", "slot!=box", "slot!=narrow")
 
 
-def feasible_books(seed: int, sites: int = 10) -> Iterator[Book]:
-    """A book for each site. A draw is kept if the best plan in hindsight meets every goal and target."""
+def feasible_books(seed: int, sites: int = 10, *, tight: bool = False) -> Iterator[Book]:
+    """A book for each site that would still be feasible with ``SPARE`` times its goals.
+
+    With ``tight``, books that are feasible as they are, but not with those goals.
+    """
     volumes, _ = _real_data()
     for site in sorted(volumes.site_id.unique())[:sites]:
         rng = np.random.default_rng([seed, site])
         name, cells = f"{site}/{seed}", _traffic(site, rng)
-        while not is_feasible(book := Book(name, cells, _contracts(name, cells, rng))):
-            pass
+        while True:
+            book = Book(name, cells, _contracts(name, cells, rng))
+            if is_feasible(book, SPARE) != tight and (not tight or is_feasible(book)):
+                break
         yield book
 
 
-def is_feasible(book: Book) -> bool:
-    """Whether some plan meets every goal and target on the traffic that really came."""
-    best = backtest_books([book], START, END, SETTINGS, methods=["hindsight"], most_draws=1).contracts
+def is_feasible(book: Book, factor: float = 1) -> bool:
+    """Whether some plan meets ``factor`` times every goal, and every target, on the traffic that came."""
+    contracts = tuple(replace(c, impressions=int(factor * c.impressions)) for c in book.contracts)
+    books = [replace(book, contracts=contracts)]
+    best = backtest_books(books, START, END, SETTINGS, methods=["hindsight"], most_draws=1).contracts
     return bool(((best.delivery > 1 - 1e-5) & (best.mean_cpm < best.target_cpm * (1 + 1e-5))).all())
+
+
+def sold_share(book: Book) -> float:
+    """The goals, over the auctions of the replayed days."""
+    auctions = book.cells.auctions[book.cells.day >= START.toordinal()].sum()
+    return float(sum(contract.impressions for contract in book.contracts) / auctions)
 
 
 def with_forecast(book: Book, factor: float) -> Book:
@@ -75,8 +89,9 @@ def _real_data() -> tuple[pd.DataFrame, dict[tuple[int, int], pd.Series]]:
     auctions = pd.read_csv(DATA / "ipinyou_week.csv")
     auctions["weekday"] = auctions.timestamp // 10**9 % 7
     auctions["slot"] = pd.cut(auctions.slotwidth, [0, 249, 400, np.inf], labels=False)
+    widths = auctions.groupby("adexchange").slot.value_counts(normalize=True)
     mixes = {
-        key: rows.value_counts(["slot", "payprice"], normalize=True).sort_index()
+        key: rows.groupby("slot").payprice.value_counts(normalize=True).sort_index() * widths[key[0]]
         for key, rows in auctions.groupby(["adexchange", "weekday"])
     }
     return pd.read_csv(DATA / "daily_volumes.csv", parse_dates=["date"]), mixes
@@ -84,11 +99,11 @@ def _real_data() -> tuple[pd.DataFrame, dict[tuple[int, int], pd.Series]]:
 
 def _traffic(site: int, rng: np.random.Generator) -> Cells:
     volumes, mixes = _real_data()
-    exchange, shift = rng.integers(3), rng.integers(7)
+    exchange, real_day = rng.integers(3), rng.integers(7, size=32)
     parts = []
     for row in volumes[volumes.site_id == site].itertuples():
         day, device = row.date.toordinal(), row.device_category_id
-        mix = mixes[(exchange + device) % 3 + 1, (day + shift) % 7]
+        mix = mixes[(exchange + device) % 3 + 1, real_day[row.date.day]]
         part = mix.index.to_frame(index=False).assign(day=day, auctions=rng.multinomial(row.impressions, mix))
         keys = [segment_key({"device": str(device), "slot": slot}) for slot in ("narrow", "box", "banner")]
         parts.append(part.assign(segment=np.array(keys)[part.slot]).query("auctions > 0"))

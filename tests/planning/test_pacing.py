@@ -53,6 +53,22 @@ def test_a_contract_that_is_far_enough_ahead_takes_no_more_lead():
     assert cap(planned(book(flight, delivery=[("c", -1, 2_900)]), ahead=0.1)) == 3_000 + 1_000 - 2_900
 
 
+def test_the_last_day_overbids_unless_the_margin_is_zero_and_stops_at_the_goal():
+    nearly = book(contract("c", 10_000, 4.0, "region=a", first=-6), delivery=[("c", -1, 9_000)])
+    for margin, overbid in ((0, 1), (0.1, 1.6)):
+        plan = planned(nearly, margin=margin)
+        row = by(plan.plans)["c"]
+        assert (row["demand"], row["expected_impressions"], cap(plan)) == (1_000, 1_000, 1_000)
+        assert (row["overbid"], row["expected_spend"]) == pytest.approx((overbid, 4))
+        assert plan.allocations["expected_impressions"][0].as_py() == pytest.approx(1_000 * overbid)
+
+
+def test_an_overbid_never_costs_another_contract_its_goal():
+    nearly, full = contract("c", 10_000, first=-6, priority=1), contract("full", 19_000)
+    rows = by(planned(book(nearly, full, delivery=[("c", -1, 9_000)])).plans)
+    assert [rows[name]["expected_impressions"] for name in rows] == pytest.approx([1_000, 19_000])
+
+
 def test_the_cap_bounds_a_day_and_never_passes_the_goal():
     assert cap(planned(book(contract("c", 5_000)))) == 5_000
     assert cap(planned(book(contract("c", 5_000, last=4)), **EXACT)) == 1_000

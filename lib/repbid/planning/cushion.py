@@ -2,6 +2,7 @@
 
 Together they are the cushion. It is not worth a shortfall or a higher target, so where it causes
 one it is halved and then dropped, in the full segments concerned and for the contracts there.
+A firm wish yields only to a shortfall.
 """
 
 from dataclasses import replace
@@ -10,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from repbid.arrays import Bools, Floats
+from repbid.planning.pacing import Pace
 from repbid.planning.problem import DayProblem
 from repbid.solver import Plan
 
@@ -32,11 +34,9 @@ def falls_short(problem: DayProblem, plan: Plan) -> Bools:
     return plan.shortfall > TOLERANCE * problem.demand
 
 
-def settle(bare: DayProblem, wish: Floats, margin: float, target: Floats) -> Settled:
-    """Solve with demands up to ``wish`` and supply down to ``1 - margin`` of the ``bare`` problem's.
-
-    ``target`` is each contract's own: a day's target that is lower to repay an overspend may yield.
-    """
+def settle(bare: DayProblem, pace: Pace, margin: float) -> Settled:
+    """Solve with demands up to ``pace.wish`` and supply down to ``1 - margin`` of the ``bare`` problem's."""
+    wish = pace.wish
 
     def attempt(kept: Floats, segment_kept: Floats) -> Settled:
         demand = bare.demand + kept * (wish - bare.demand)
@@ -45,7 +45,8 @@ def settle(bare: DayProblem, wish: Floats, margin: float, target: Floats) -> Set
 
     kept, segment_kept = np.ones(len(wish)), np.ones(len(bare.supply))
     result = attempt(kept, segment_kept)
-    limit = np.maximum(bare.target, target)
+    # A day's target that is lower than the contract's own, to repay an overspend, may yield.
+    limit = np.maximum(bare.target, pace.ledger.target)
     hurt = falls_short(result.problem, result.plan) | (result.plan.effective_target > limit * (1 + TOLERANCE))
     supplied = bare.eligible.T @ bare.supply > 0
     if not (hurt & supplied).any() or (margin == 0 and (wish == bare.demand).all()):
@@ -61,10 +62,11 @@ def settle(bare: DayProblem, wish: Floats, margin: float, target: Floats) -> Set
 
     for step in range(MOST_ROUNDS):
         plan = result.plan
-        hurt = (plan.shortfall > floor.plan.shortfall + TOLERANCE * result.problem.demand) | (
-            plan.effective_target > limit * (1 + TOLERANCE)
-        )
-        contracts, segments = _yielding(bare, plan, claim, hurt, kept > 0, segment_kept > 0)
+        cut = plan.shortfall > floor.plan.shortfall + TOLERANCE * result.problem.demand
+        hurt = cut | (plan.effective_target > limit * (1 + TOLERANCE))
+        contracts, segments = _yielding(bare, plan, claim, hurt, (kept > 0) & ~pace.firm, segment_kept > 0)
+        if cut.any() and not contracts.any() and not segments.any():
+            contracts, segments = _yielding(bare, plan, claim, cut, kept > 0, segment_kept > 0)
         if not contracts.any() and not segments.any():
             return result
         # Halving is worth a solve only where the bare problem leaves some room.

@@ -11,7 +11,7 @@ from repbid.planning.book import Book
 from repbid.planning.cushion import settle
 from repbid.planning.market import Market, read_market
 from repbid.planning.pacing import Pace, pace_flights
-from repbid.planning.problem import DayProblem, explored_share
+from repbid.planning.problem import DayProblem, explored_share, ratio
 from repbid.settings import Settings
 from repbid.settings.plan import PlanSettings
 from repbid.solver import Plan
@@ -32,13 +32,28 @@ class Day:
     plan: Plan
     cushion_kept: Floats
 
+    @property
+    def demand(self) -> Floats:
+        """What each contract should get. The problem's own demand includes any overbid."""
+        return np.minimum(self.problem.demand, self.pace.ledger.owed)
+
+    @property
+    def expected(self) -> Floats:
+        """What each contract will get on the planned supply, given that serving stops it at its goal."""
+        return np.minimum(self.problem.demand - self.plan.shortfall, self.demand)
+
+    @property
+    def overbid(self) -> Floats:
+        """What its bids would win if nothing stopped them, over that."""
+        return ratio(self.problem.demand - self.plan.shortfall, self.expected, 1.0)
+
 
 def plan_day(book: Book, day: date, settings: Settings, market: Market | None = None) -> Day:
     """Pace and solve ``day``. Pass ``market`` to reuse the fits made for the same book and day."""
     market = market or read_market(book, day, settings)
     pace = pace_flights(book, day, settings, market)
     bare = bare_problem(market, pace, settings)
-    problem, plan, kept = settle(bare, pace.wish, settings.plan.margin, pace.ledger.target)
+    problem, plan, kept = settle(bare, pace, settings.plan.margin)
     return Day(book.publisher, day, market, pace, problem, plan, kept)
 
 

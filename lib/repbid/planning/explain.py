@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from repbid.contracts import Contract
-from repbid.planning.cushion import TOLERANCE, falls_short
+from repbid.planning.cushion import TOLERANCE
 from repbid.planning.day import Day
 from repbid.planning.ledger import Ledger
 from repbid.planning.problem import rivals
@@ -51,7 +51,8 @@ class _Explainer:
     def __init__(self, day: Day) -> None:
         self.day, self.pace, self.problem, self.plan = day, day.pace, day.problem, day.plan
         self.ledger = day.pace.ledger
-        self.short = falls_short(self.problem, self.plan)
+        self.demand, self.shortfall = day.demand, day.demand - day.expected
+        self.short = self.shortfall > TOLERANCE * self.demand
         self.lifted = self.plan.effective_target > self.problem.target * (1 + TOLERANCE)
         self.rivals = rivals(self.plan, self.problem.eligible, np.flatnonzero(self.short | self.lifted))
         self.supply = self.pace.eligible.T @ self.problem.supply
@@ -90,7 +91,7 @@ class _Explainer:
     def _short(self, j: int) -> str:
         if not self.short[j]:
             return ""
-        demand, shortfall = self.problem.demand[j], self.plan.shortfall[j]
+        demand, shortfall = self.demand[j], self.shortfall[j]
         text = (
             f"Short by {count(np.ceil(shortfall - 1e-6))} of today's {count(np.ceil(demand - 1e-6))} "
             f"impressions ({percent(shortfall / demand)}). "
@@ -150,6 +151,8 @@ class _Explainer:
                 cause = f"too few cheap auctions are left beside {some(others)}"
             else:
                 cause, others = "its targeting has too few auctions that cheap", []
+            if self.day.overbid[j] > 1:
+                cause += ", with the margin that it keeps to finish today"
             rise = f" ({percent(needed / asked - 1)})" if asked > 0 else ""
             sentences.append(f"Today's target rose from {cpm(asked)} to {cpm(needed)} CPM{rise}: {cause}.")
         final = target + (needed - ledger.affordable[j]) * ledger.owed[j] / ledger.goal[j]
@@ -164,7 +167,7 @@ class _Explainer:
         text = f"On course to finish by {self.pace.contracts[j].end_date}."
         if self.supply[j] == 0:
             return f"{text} No traffic is forecast for it today."
-        if self.problem.demand[j] < 0.5 * self.pace.wish[j] and self.day.cushion_kept[j] < 1:
+        if self.demand[j] < 0.5 * self.pace.even[j]:
             return f"{text} It holds back today for contracts that cannot wait."
         if self.day.cushion_kept[j] == 0:
             return f"{text} Its segments are too full for a safety margin."

@@ -6,18 +6,20 @@ from datetime import date
 import numpy as np
 from scipy.sparse import csr_array
 
-from repbid.arrays import Floats
+from repbid.arrays import Bools, Floats
 from repbid.contracts import Contract
 from repbid.planning.book import Book, flight_days, in_flight
 from repbid.planning.flights import Flights
 from repbid.planning.ledger import Ledger, read_ledger
 from repbid.planning.market import Market
-from repbid.planning.problem import explored_share, priorities, targets
+from repbid.planning.problem import explored_share, priorities, ratio, targets
 from repbid.settings import Settings
 from repbid.targeting import eligibility
 
 #: The most by which a contract speeds up to find cheap supply before others want it.
 MOST_HASTE = 1.25
+#: On its last day a flight overbids by ``margin`` times this many of what it is owed, or times its goal.
+OVERBID = 6
 
 
 @dataclass(frozen=True)
@@ -29,8 +31,10 @@ class Pace:
     ledger: Ledger
     eligible: csr_array
     priority: Floats
+    even: Floats  #: What is owed, spread by supply as if no other contract competed.
     need: Floats  #: Just finishes on time if the forecast holds.
-    wish: Floats  #: Also runs ahead.
+    wish: Floats  #: Also runs ahead or, on the last day, overbids.
+    firm: Bools  #: Whose wish is worth a higher price: so little is owed that the flight's mean barely moves.
     room: Floats  #: What would take the contract as far ahead as it may run.
     flight_supply: Floats  #: Eligible auctions to the end of the flight.
     unsure: Floats  #: The part of what is owed that needs more than a low forecast of that supply.
@@ -62,36 +66,48 @@ def pace_flights(book: Book, day: date, settings: Settings, market: Market) -> P
     )
     fit = flights.fit()
     typical = market.supply.mean(axis=1)
-    # Without feedback a lead is never paid back, so running ahead would pass the goal.
-    ahead = 0 if ledger.source == "assumed" else settings.plan.ahead
-    days = after - first
-    lead = np.where((days > 1) & (owed > 0), goal * np.minimum(ahead, 1 / np.maximum(days - 1, 1)), 0)
-    aim = (owed + lead) * in_sight
-    reach = _reach(market.prices, (eligible.T * typical) @ market.probability, target)
-    part = np.minimum(flights.roomy_part(aim / reach), MOST_HASTE * flights.even_part)
-    if ledger.source == "assumed":
-        part = flights.even_part
     need = np.minimum(fit.today, owed)
+    days, ahead = after - first, settings.plan.ahead
     room = np.where(fit.shortfall > 0, owed, owed - goal * ((after - 1) / days - ahead))
-    wish = np.maximum(aim * part, need + lead * in_sight * flights.even_part)
-    wish = np.clip(np.minimum(wish, room), need, owed)
+    last_day = (after == 1) & (days > 1)
+    if ledger.source == "assumed":
+        # Without feedback a lead is never paid back, so running ahead would pass the goal.
+        wish = need
+    else:
+        lead = _lead(flights, goal * (1 / days - ahead).clip(0)) * (ahead > 0)
+        aim = flights.owed + lead
+        reach = _reach(market.prices, (eligible.T * typical) @ market.probability, target)
+        part = np.minimum(flights.roomy_part(aim / reach), MOST_HASTE * flights.even_part)
+        wish = np.maximum(aim * part, need + lead * flights.even_part)
+        wish = np.clip(np.minimum(wish, room), need, owed)
+        # No later day can make up for a bad last one, and serving stops at the goal anyway.
+        wish += last_day * settings.plan.margin * np.minimum(OVERBID * owed, goal)
 
     flight_supply = flights.daily_supply.sum(axis=1) / in_sight
-    low_factor = (eligible.T @ (typical * market.low_factor)) / np.maximum(eligible.T @ typical, 1e-300)
+    low_factor = ratio(eligible.T @ (typical * market.low_factor), eligible.T @ typical)
     return Pace(
         contracts=live,
         later=later,
         ledger=ledger,
         eligible=eligible[:, now],
         priority=priority[now],
+        even=(flights.owed * flights.even_part)[now],
         need=need[now],
         wish=np.where(fit.shortfall > 0, need, wish)[now],
+        firm=(last_day & (OVERBID * owed <= goal))[now],
         room=room[now],
         flight_supply=flight_supply[now],
         unsure=(owed - low_factor * flight_supply).clip(0)[now],
         flight_shortfall=fit.shortfall / in_sight,
         flight_rivals={j: [everyone[k].contract_id for k in others] for j, others in fit.rivals.items()},
     )
+
+
+def _lead(flights: Flights, left: Floats) -> Floats:
+    """What to add to each flight's aim so that only ``left`` remains for its last day."""
+    daily = flights.daily_supply
+    whole, last = daily.sum(axis=1), daily[np.arange(len(daily)), flights.stop - 1]
+    return ((flights.owed - left) * ratio(whole, whole - last) - flights.owed).clip(0)
 
 
 def _reach(prices: Floats, auctions: Floats, target: Floats) -> Floats:
@@ -105,5 +121,5 @@ def _reach(prices: Floats, auctions: Floats, target: Floats) -> Floats:
     taken = np.where(
         excess > 0, np.minimum(auctions, (-before).clip(0) / np.maximum(excess, 1e-12)), auctions
     )
-    reach = taken.sum(axis=1) / np.maximum(auctions.sum(axis=1), 1e-300)
+    reach = ratio(taken.sum(axis=1), auctions.sum(axis=1))
     return np.where(reach > 0, reach, 1)

@@ -73,14 +73,15 @@ def plan_rows(day: Day) -> pa.Table:
     market_spend = problem.supply * np.einsum("ik,k->i", problem.landscapes, problem.prices)
     return PLANS.rows(
         **_accounts(day.publisher, pace.contracts, pace.ledger, explain(day)),
-        demand=problem.demand,
-        expected_impressions=problem.demand - plan.shortfall,
-        shortfall=plan.shortfall,
+        demand=day.demand,
+        expected_impressions=day.expected,
+        shortfall=day.demand - day.expected,
+        overbid=day.overbid,
         flight_shortfall=pace.flight_shortfall[: len(pace.contracts)],
         day_target_cpm=_finite(problem.target),
         effective_target_cpm=_finite(plan.effective_target),
         expected_cpm=_mean(plan.spend, plan.delivered),
-        expected_spend=plan.spend / 1000,
+        expected_spend=plan.spend / day.overbid / 1000,
         market_cpm=_mean(pace.eligible.T @ market_spend, pace.eligible.T @ problem.supply),
         distance=_finite(plan.distance),
     )

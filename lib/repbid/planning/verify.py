@@ -20,7 +20,7 @@ def verify(bid_tables: pa.Table, landscapes: pa.Table, plans: pa.Table) -> None:
     """Raise ``PlanError`` unless one publisher's bid rows, integrated over its landscapes, give its plans."""
     _require_well_formed(_curves(bid_tables))
     known = bid_tables.filter(pc.not_equal(bid_tables["segment"], UNSEEN))
-    planned = plans["expected_impressions"].to_numpy()
+    planned = plans["expected_impressions"].to_numpy() * plans["overbid"].fill_null(1).to_numpy()
     mean_price = plans["expected_cpm"].fill_null(0).to_numpy()
     won, paid = np.zeros((2, len(planned)))
     if known.num_rows:

@@ -50,7 +50,7 @@ ALLOCATIONS = Table(
         Column("alpha", NUMBER, "The curve's intercept [share for l2, log share for kl]."),
         Column("slope", NUMBER, "How fast the curve falls [alpha's unit per CPM]."),
         Column("cap", NUMBER, "The curve's ceiling [share of auctions]."),
-        Column("expected_impressions", NUMBER, "Expected wins on the planned supply [impressions]."),
+        Column("expected_impressions", NUMBER, "Wins on the planned supply if never stopped [impressions]."),
         Column("expected_cpm", NUMBER, "The mean outside price of those wins [CPM]."),
     ),
 )
@@ -75,6 +75,7 @@ PLANS = Table(
         Column("demand", NUMBER, "What the day should deliver [impressions]."),
         Column("expected_impressions", NUMBER, "Expected wins on the planned supply [impressions]."),
         Column("shortfall", NUMBER, "The part of demand that does not fit [impressions]."),
+        Column("overbid", NUMBER, "Wins if not stopped at the goal, over expected_impressions [ratio]."),
         Column("flight_shortfall", NUMBER, "The part of the goal forecast to stay unmet [impressions]."),
         Column("target_cpm", NUMBER, "The contract's limit on its mean price; null for none [CPM]."),
         Column("day_target_cpm", NUMBER, "The day's limit, given the spend so far [CPM]."),
