@@ -4,13 +4,16 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 from scipy import stats
 
+from benchmarks.markdown import print_table
 from benchmarks.serving_tables import DAY, PRICES, planned, stored, write_publishers
 from repbid.bidding import bid_curves, win_totals
 from repbid.serving import Bidder
@@ -36,117 +39,142 @@ print(time.perf_counter() - started, (max(*sizes, process.memory_info().rss) - s
 
 def main(quick: bool = False) -> None:
     """Print the three tables."""
-    sizes(quick)
-    draws(quick)
-    loading(quick)
-
-
-def sizes(quick: bool) -> None:
-    """Knots, bytes and accuracy of stored tables."""
-    _head(
-        "Segments", "Contracts", "Objective", "Rows", "Knots a row", "kB", "Build s", "Check s", "Worst error"
+    books = [(1, 5, None), (1, 200, None), *[(4000, 1000, 25)] * (not quick)]
+    print_table(
+        "Bid tables",
+        [
+            "Segments",
+            "Contracts",
+            "Objective",
+            "Rows",
+            "Knots a row",
+            "kB",
+            "Build s",
+            "Check s",
+            "Worst error",
+        ],
+        [_size(*book, objective) for book in books for objective in ("l2", "kl")],
     )
-    for segments, contracts, rivals in [(1, 5, None), (1, 200, None), *[(4000, 1000, 25)] * (not quick)]:
-        for objective in ("l2", "kl"):
-            plan, landscapes, supply = planned(segments, contracts, objective, rivals)
-            started = time.process_time()
-            curves = bid_curves(plan, PRICES, supply)
-            built = time.process_time()
-            totals = win_totals(curves, plan.pair_segment, PRICES, landscapes, supply)
-            checked = time.process_time()
-            won = np.array([np.bincount(plan.pair_contract, total) for total in totals])
-            _row(
-                f"{segments:,}",
-                f"{contracts:,}",
-                objective.upper(),
-                f"{len(curves):,}",
-                f"{len(curves.cdf) / len(curves):.1f}",
-                f"{16 * len(curves.cdf) / 1000:,.1f}",
-                f"{built - started:.3f}",
-                f"{checked - built:.3f}",
-                f"{np.abs(won / [plan.delivered, plan.spend] - 1).max():.3%}",
-            )
-
-
-def draws(quick: bool) -> None:
-    """Microseconds for an auction, and whether the winners are distributed as with independent draws."""
-    _head(
-        "Contracts",
-        "`np.interp` loop µs",
-        "`bid` µs",
-        "`bid_batch` µs",
-        "Batch over loop",
-        "p, `bid`",
-        "p, batch",
+    races = [
+        _Race(contracts, 20_000 if quick else 200_000)
+        for contracts in ((5, 200) if quick else (5, 20, 50, 200))
+    ]
+    # Each round times every call at every size, so that a busy machine slows all alike.
+    times = np.min([[race.times() for race in races] for _ in range(3 if quick else 15)], axis=0) * 1e6
+    print_table(
+        "Draws, in microseconds an auction",
+        [
+            "Contracts",
+            "`np.interp` loop",
+            "`bid`",
+            "`bid_batch`",
+            "Batch speed-up",
+            "p of `bid`",
+            "p of batch",
+        ],
+        [
+            [
+                str(race.contracts),
+                f"{loop:.1f}",
+                f"{single:.2f}",
+                f"{batch:.3f}",
+                f"{loop / batch:,.0f}×",
+                *race.p_values(),
+            ]
+            for race, (loop, single, batch) in zip(races, times, strict=True)
+        ],
     )
-    for contracts in (5, 200) if quick else (5, 20, 50, 200):
-        _row(str(contracts), *_draws(contracts, 20_000 if quick else 400_000))
+    print_table(
+        "Loading", ["Publishers", "Rows", "Seconds", "Peak MB added"], list(_loads(20 if quick else 500))
+    )
 
 
-def _draws(contracts: int, count: int) -> list[str]:
-    plan, _, supply = planned(SEGMENTS, contracts)
-    curves, rng = bid_curves(plan, PRICES, supply), np.random.default_rng(1)
-    bidder = Bidder.from_table(stored(plan, curves), DAY, seed=2)
-    segment = rng.integers(SEGMENTS, size=count)
-    requests = [{"region": f"r{i // 4}", "device": f"d{i % 4}"} for i in segment]
-    columns = pa.Table.from_pylist(requests)
-    tables = {
-        (f"r{i // 4}", f"d{i % 4}"): [curves[i * contracts + j] for j in range(contracts)]
-        for i in range(SEGMENTS)
-    }
+def _size(segments: int, contracts: int, rivals: int | None, objective: str) -> list[str]:
+    plan, landscapes, supply = planned(segments, contracts, objective, rivals)
+    started = time.process_time()
+    curves = bid_curves(plan, PRICES, supply)
+    built = time.process_time()
+    totals = win_totals(curves, plan.pair_segment, PRICES, landscapes, supply)
+    checked = time.process_time()
+    won = np.array([np.bincount(plan.pair_contract, total) for total in totals])
+    return [
+        f"{segments:,}",
+        f"{contracts:,}",
+        objective.upper(),
+        f"{len(curves):,}",
+        f"{len(curves.cdf) / len(curves):.1f}",
+        f"{16 * len(curves.cdf) / 1000:,.1f}",
+        f"{built - started:.3f}",
+        f"{checked - built:.3f}",
+        f"{np.abs(won / [plan.delivered, plan.spend] - 1).max():.3%}",
+    ]
 
-    def plain(request: dict[str, str]) -> tuple[int, float]:
+
+class _Race:
+    """The same auctions for a plain loop and for both calls. Every contract is in every segment."""
+
+    def __init__(self, contracts: int, auctions: int) -> None:
+        plan, _, supply = planned(SEGMENTS, contracts)
+        curves = bid_curves(plan, PRICES, supply)
+        self.contracts, self.rng = contracts, np.random.default_rng(1)
+        self.bidder = Bidder.from_table(stored(plan, curves), DAY, seed=2)
+        self.segment = self.rng.integers(SEGMENTS, size=auctions)
+        keys = [(f"r{i // 4}", f"d{i % 4}") for i in range(SEGMENTS)]
+        self.requests = [{"region": keys[i][0], "device": keys[i][1]} for i in self.segment]
+        self.columns = pa.Table.from_pylist(self.requests)
+        self.tables = {
+            key: [curves[i * contracts + j] for j in range(contracts)] for i, key in enumerate(keys)
+        }
+
+    def loop(self, request: dict[str, str]) -> tuple[int, float]:
+        """The documented rule. It saves the call of ``np.interp`` where a contract does not bid."""
         winner, best = -1, -1.0
-        rivals = tables[request["region"], request["device"]]
-        for j, u in enumerate(rng.random(contracts).tolist()):
+        rivals = self.tables[request["region"], request["device"]]
+        for j, u in enumerate(self.rng.random(self.contracts).tolist()):
             bid_cpm, cdf = rivals[j]
             if u >= cdf[0] and (bid := np.interp(u, cdf, bid_cpm)) > best:
                 winner, best = j, bid
         return winner, best
 
-    def singly() -> None:
-        for request in requests[: count // 10]:
-            bidder.bid("news", request)
+    def times(self) -> list[float]:
+        """CPU seconds an auction for the loop, ``bid`` and ``bid_batch``."""
+        few, more = self.requests[:2000], self.requests[:10_000]
+        return [
+            _seconds(lambda: deque(map(self.loop, few), 0)) / len(few),
+            _seconds(lambda: deque(map(self.bidder.bid, repeat("news"), more), 0)) / len(more),
+            _seconds(lambda: self.bidder.bid_batch("news", self.columns)) / len(self.requests),
+        ]
 
-    loop = _seconds(lambda: [plain(request) for request in requests[: count // 100]]) / (count // 100)
-    single = _seconds(singly) / (count // 10)
-    batch = _seconds(lambda: bidder.bid_batch("news", columns)) / count
-
-    winner, best = np.full(count, -1), np.full(count, -1.0)
-    for i, rivals in enumerate(tables.values()):
-        auctions = np.flatnonzero(segment == i)
-        bids = np.array([np.interp(rng.random(len(auctions)), cdf, bid, left=-1) for bid, cdf in rivals])
-        winner[auctions], best[auctions] = np.where(bids.max(0) < 0, -1, bids.argmax(0)), bids.max(0)
-    found = [bidder.bid("news", request) for request in requests]
-    singles = np.array([(int(bid.contract_id[1:]), bid.bid_cpm) if bid else (-1, -1) for bid in found]).T
-    chances = (_same((winner, best), drawn) for drawn in (singles, bidder.bid_batch("news", columns)[1:]))
-    return [
-        f"{loop * 1e6:.1f}",
-        f"{single * 1e6:.2f}",
-        f"{batch * 1e6:.3f}",
-        f"{loop / batch:,.0f}×",
-        *(f"{chance:.2f}" for chance in chances),
-    ]
+    def p_values(self) -> list[str]:
+        """How well each call agrees with independent draws."""
+        winner, best = np.full(len(self.segment), -1), np.full(len(self.segment), -1.0)
+        for i, rivals in enumerate(self.tables.values()):
+            chosen = np.flatnonzero(self.segment == i)
+            bids = np.array(
+                [np.interp(self.rng.random(len(chosen)), cdf, bid, left=-1) for bid, cdf in rivals]
+            )
+            winner[chosen], best[chosen] = np.where(bids.max(0) < 0, -1, bids.argmax(0)), bids.max(0)
+        found = (self.bidder.bid("news", request) for request in self.requests)
+        singly = np.array([(int(bid.contract_id[1:]), bid.bid_cpm) if bid else (-1, -1) for bid in found]).T
+        batch = self.bidder.bid_batch("news", self.columns)[1:]
+        return [f"{_same((winner, best), drawn):.2f}" for drawn in (singly, batch)]
 
 
-def loading(quick: bool) -> None:
-    """The time and memory to load one publisher, and all."""
-    publishers = 20 if quick else 1000
+def _loads(publishers: int) -> Iterator[list[str]]:
     plan, _, supply = planned(100, 10)
     rows = stored(plan, bid_curves(plan, PRICES, supply))
-    _head("Loaded", "Rows", "Seconds", "Peak MB added")
     with tempfile.TemporaryDirectory() as folder:
         write_publishers(Path(folder), rows, publishers)
         for names in ([f"p{publishers // 2:04}"], []):
             said = subprocess.check_output([sys.executable, "-c", _LOAD, folder, str(DAY), *names], text=True)
             seconds, megabytes = map(float, said.split())
             count = len(names) or publishers
-            _row(
-                f"{count:,} of {publishers:,} publishers",
+            yield [
+                f"{count} of {publishers}",
                 f"{count * len(rows):,}",
                 f"{seconds:.2f}",
                 f"{megabytes:,.0f}",
-            )
+            ]
 
 
 def _same(first: tuple[np.ndarray, ...], second: tuple[np.ndarray, ...]) -> float:
@@ -160,23 +188,9 @@ def _same(first: tuple[np.ndarray, ...], second: tuple[np.ndarray, ...]) -> floa
 
 
 def _seconds(work: Callable[[], object]) -> float:
-    """The least CPU time of five runs."""
-    times = []
-    for _ in range(5):
-        started = time.process_time()
-        work()
-        times.append(time.process_time() - started)
-    return min(times)
-
-
-def _head(*names: str) -> None:
-    print()
-    _row(*names)
-    _row(*["---"] * len(names))
-
-
-def _row(*cells: str) -> None:
-    print(f"| {' | '.join(cells)} |", flush=True)
+    started = time.process_time()
+    work()
+    return time.process_time() - started
 
 
 if __name__ == "__main__":

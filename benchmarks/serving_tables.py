@@ -67,7 +67,7 @@ def write_publishers(folder: Path, rows: pa.Table, publishers: int) -> None:
         part = rows.set_column(0, "publisher", pa.repeat(f"p{number:04}", len(rows)))
         for name in ("bid_cpm", "cdf"):  # Equal numbers would compress to nothing.
             lists = rows[name].combine_chunks()
-            varied = pa.ListArray.from_arrays(lists.offsets, _vary(name, lists.values.to_numpy(), rng))
+            varied = pa.ListArray.from_arrays(lists.offsets, _vary(name, lists, rng))
             part = part.set_column(part.column_names.index(name), name, varied)
         parts.append(part)
     place = folder / BID_TABLES.name
@@ -82,6 +82,6 @@ def write_publishers(folder: Path, rows: pa.Table, publishers: int) -> None:
     DeltaTable(place).alter.set_table_properties({FORMAT_PROPERTY: str(FORMAT_VERSION)}, False)
 
 
-def _vary(name: str, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    factor = rng.uniform(0.9, 1.1)
+def _vary(name: str, lists: pa.ListArray, rng: np.random.Generator) -> np.ndarray:
+    values, factor = lists.values.to_numpy(), rng.uniform(0.9, 1.1, len(lists)).repeat(np.diff(lists.offsets))
     return values * factor if name == "bid_cpm" else values**factor

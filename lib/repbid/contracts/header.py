@@ -96,8 +96,8 @@ class Layout:
         named = max(column + 1 for column, title in enumerate(self.titles) if title is not None)
         sound = []
         for row in body:
-            extra = len(row.cells) > width and (not regular or _split_number(row, self.grid.separator))
-            if extra or any(cell is not None for cell in row.cells[width:]):
+            extra = row.cells[width:]
+            if extra and (any(extra) or not regular or _split_number(row, self.grid.separator)):
                 fault = f"Put quotes around any cell that holds {self.grid.separator!r}."
             elif len(row.cells) < named and self.grid.unterminated and row is self.grid.rows[-1]:
                 fault = "The file seems cut short. If it is whole, end its last line."
@@ -110,7 +110,7 @@ class Layout:
         return sound
 
     def _is_aside(self, row: Row) -> bool:
-        first, *rest = (cell for cell in row.cells if cell is not None)
+        first, *rest = [cell for cell in row.cells if cell is not None]
         if not isinstance(first, str):
             return False
         if _TOTAL.fullmatch(first):  # A contract may be called Total, but it has a publisher and dates too.
@@ -119,7 +119,9 @@ class Layout:
                 self.columns[name][0] for name in ("publisher", "start_date", "date") if name in self.columns
             )
             return not dated and sum(key < len(row.cells) and row.cells[key] is not None for key in keys) < 2
-        return (first[0] == "#" and not rest) or all(
+        if first[0] == "#" and not rest:
+            return True
+        return first in self.titles and all(
             column < len(row.cells) and row.cells[column] == self.titles[column]
             for column, *_ in self.columns.values()
         )

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -16,6 +16,8 @@ _AMOUNT = re.compile(
     rf"(?P<exponent>e[-+]?\d{{1,3}})?\s*(?P<after>{_CURRENCY})?",
     re.IGNORECASE,
 )
+#: Nearly every cell is like this, and needs none of the slower rules.
+_PLAIN = re.compile(r"[0-9]{1,20}(\.([0-9]{1,2}|[0-9]{4,20}))?")
 _SYMBOLS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "CNY": "¥", "INR": "₹"}
 _SAME_MARKS = str.maketrans("’‘ʼ−٫٬", "'''-.,")
 
@@ -56,7 +58,7 @@ def readings(cell: Any) -> dict[str, Decimal]:
 
 def currency(cell: Any) -> str | None:
     """The currency that the cell names, if any."""
-    amount = _amount(cell)
+    amount = None if not isinstance(cell, str) or _PLAIN.fullmatch(cell) else _amount(cell)
     written = amount and (amount["before"] or amount["after"])
     return _SYMBOLS.get(written.upper(), written.upper()) if written else None
 
@@ -73,14 +75,16 @@ class NumberStyle:
 
     section: str
     setting: str | None
-    in_column: frozenset[str]
-    in_file: frozenset[str]
+    column: str
+    shown: Callable[[], Mapping[str, frozenset[str]]]  #: ``marks_shown`` of each column of numbers.
     separator: str | None
     counts: bool  #: The column counts things, so it seldom has decimals,
     whole: bool  #: or never does.
 
     def read(self, cell: Any) -> Decimal:
         """The cell's one value."""
+        if self.setting != "," and isinstance(cell, str) and _PLAIN.fullmatch(cell):
+            return Decimal(cell)
         found = readings(cell)
         if not found or not all(value.is_finite() for value in found.values()):
             raise BadCell(f"is {cell!r}, which is not a number. Write it in full, as in 3000000 or 1.80.")
@@ -105,12 +109,13 @@ class NumberStyle:
     def _mark(self, found: dict[str, Decimal]) -> str | None:
         """The decimal mark for a cell with one mark before three digits, where that is beyond fair doubt."""
         as_fraction, as_thousands = sorted(found, key=found.__getitem__)
-        if self.in_column:
-            return min(self.in_column) if len(self.in_column) == 1 else None
-        if self.in_file:
+        in_column, in_file = self.shown().get(self.column), frozenset[str]().union(*self.shown().values())
+        if in_column:
+            return min(in_column) if len(in_column) == 1 else None
+        if in_file:
             # Another column is too little evidence to make a count a thousand times smaller.
-            doubtful = len(self.in_file) > 1 or (self.counts and as_fraction in self.in_file)
-            return None if doubtful else min(self.in_file)
+            doubtful = len(in_file) > 1 or (self.counts and as_fraction in in_file)
+            return None if doubtful else min(in_file)
         if self.whole and found[as_fraction] % 1:
             return as_thousands
         # Unless it shows otherwise, only a text file with another separator may have decimal commas.

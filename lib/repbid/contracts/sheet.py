@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from decimal import Decimal
+from functools import cache
 from typing import Any, TypeVar
 
 from repbid.contracts.dates import DateStyle
@@ -55,7 +56,7 @@ class Sheet:
         self._problems: list[tuple[int, str]] = []
         self._repeats: dict[str, list[int]] = {}
         self._rows = self._layout.data_rows(self._problems)
-        self._numeric: dict[str, frozenset[str]] = {}
+        self._marks: Callable[[], dict[str, frozenset[str]]] = dict
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -112,7 +113,7 @@ class Sheet:
 
     def share_decimal_mark(self, *names: str) -> None:
         """Let these columns of numbers settle each other's doubtful cells."""
-        self._numeric = {name: marks_shown(set(self._cells(name))) for name in names}
+        self._marks = cache(lambda: {name: marks_shown(set(self._cells(name))) for name in names})
 
     def numbers(
         self, name: str, kind: str, *, least: int = 0, blanks: frozenset[str] | None = None
@@ -121,20 +122,21 @@ class Sheet:
         style = NumberStyle(
             self._section,
             self._settings.decimal,
-            self._numeric.get(name, frozenset()),
-            frozenset[str]().union(*self._numeric.values()),
+            name,
+            self._marks,
             self._layout.grid.separator,
             counts=kind != "money",
             whole=kind == "whole",
         )
-        currencies: dict[str, Any] = {}
+        priced: list[Any] = []
 
         def read(cell: Any) -> Decimal | None:
             if blanks and str(cell).casefold() in blanks:
                 return None
             value = style.read(cell)
             if unit := currency(cell):
-                first = currencies.setdefault("", cell)
+                priced.append(cell)
+                first = priced[0]
                 if kind != "money":
                     raise BadCell(f"is {cell!r}, an amount of money. Give a plain number.")
                 if unit != currency(first):
@@ -145,7 +147,7 @@ class Sheet:
                 raise BadCell(
                     f"is {cell}. It must be {f'{least} or more' if value < least else 'below 10^15'}."
                 )
-            if kind != "whole":
+            if kind != "whole" or value == int(value):
                 return value
             # A formula's result may miss a whole number by a rounding error.
             if abs(value - round(value)) > abs(value) * Decimal("1e-14"):
