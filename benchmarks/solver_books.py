@@ -103,11 +103,13 @@ def sized_book(
     load: float = 0.6,
     tightness: tuple[float, float] = (0.7, 1.0),
     lumpy: bool = False,
+    impossible: float = 0.0,
     seed: int = 0,
 ) -> Book:
     """A book with log-normal landscapes. Contracts ask for ``load`` of all supply at ``tightness`` x market.
 
     ``lumpy`` makes each landscape a histogram of 200 auctions with a heavy floor price and mass at 0.
+    ``impossible`` is the share of the contracts whose targets are divided by ten.
     """
     rng = np.random.default_rng(seed)
     edges = np.geomspace(0.05, 30.0, width + 1)
@@ -129,4 +131,6 @@ def sized_book(
     demand = (eligible.T @ supply) * rng.uniform(0.3, 1.7, contracts)
     demand *= load * supply.sum() / demand.sum()
     book = Book(prices, landscapes, supply, eligible, demand, np.full(contracts, np.inf))
-    return book._replace(target=market_price(book) * rng.uniform(*tightness, contracts))
+    target = market_price(book) * rng.uniform(*tightness, contracts)
+    target[: round(impossible * contracts)] /= 10
+    return book._replace(target=target)

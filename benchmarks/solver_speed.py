@@ -81,6 +81,7 @@ def main(quick: bool = False) -> None:
         ("90% sold", large, {"load": 0.9}),
         ("Atoms, tight targets", large, {"lumpy": True, "tightness": (0.3, 0.9)}),
         ("130% sold", large, {"load": 1.3}),
+        ("2% of targets impossible", (large[0] // 4, *large[1:3], large[3] // 4), {"impossible": 0.02}),
     ]
     # A fresh process for each book, started before this one grows, so that its peak memory is its own.
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:

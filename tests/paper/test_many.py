@@ -7,7 +7,14 @@ from scipy import stats
 from benchmarks.solver_books import Book
 from benchmarks.solver_peers import Program
 from repbid.errors import InputError
-from repbid.paper import can_decentralize, decoupled, discretize, equal_slopes, least_multiplier, unrestricted_optimum
+from repbid.paper import (
+    can_decentralize,
+    decoupled,
+    discretize,
+    equal_slopes,
+    least_multiplier,
+    unrestricted_optimum,
+)
 from repbid.solver import solve
 
 both = pytest.mark.parametrize("objective", ["l2", "kl"])
@@ -38,7 +45,9 @@ def test_the_unrestricted_optimum_matches_clarabel(target, case, objective):
 def test_decoupled_solutions_are_the_optimum_exactly_when_they_fit(objective):
     arrays = PRICES, CHANCES, SHARES
     alone = decoupled(*arrays, LOOSE, objective)
-    np.testing.assert_allclose(alone.shares, unrestricted_optimum(*arrays, LOOSE, objective).shares, atol=1e-7)
+    np.testing.assert_allclose(
+        alone.shares, unrestricted_optimum(*arrays, LOOSE, objective).shares, atol=1e-7
+    )
     assert (alone.case, alone.p_star) == ("decoupled", 0)
     assert decoupled(*arrays, TIGHT, objective).case == "unreachable"
 
@@ -50,12 +59,14 @@ def test_equal_slopes_are_optimal_for_their_own_prices(slope, case):
     assert (equal.case, optimum.case) == (case, case)
     np.testing.assert_allclose(optimum.shares, equal.shares, atol=1e-6)
     np.testing.assert_allclose(optimum.slope, slope, rtol=1e-5)
-    assert np.ptp(equal.shares[:, PRICES <= max(equal.p_star, PRICES[0])], axis=1).max() < 1e-9
+    assert np.ptp(equal.shares[:, max(equal.p_star, PRICES[0]) >= PRICES], axis=1).max() < 1e-9
     assert least_multiplier(PRICES, CHANCES, SHARES, equal.mean_price) == 1
 
 
 def test_equal_slopes_that_take_all_the_supply_are_flat():
-    np.testing.assert_allclose(equal_slopes([1, 2], [0.5, 0.5], [0.25, 0.75], 1).shares, [[0.25] * 2, [0.75] * 2])
+    np.testing.assert_allclose(
+        equal_slopes([1, 2], [0.5, 0.5], [0.25, 0.75], 1).shares, [[0.25] * 2, [0.75] * 2]
+    )
 
 
 @both

@@ -31,7 +31,9 @@ def expect(landscape, allocation, function):
 
 @both
 @pytest.mark.parametrize("name", LANDSCAPES)
-@pytest.mark.parametrize(("part", "form"), [(0, "fixed_bid"), (0.002, "saturated"), (0.7, "unsaturated"), (1, "flat")])
+@pytest.mark.parametrize(
+    ("part", "form"), [(0, "fixed_bid"), (0.002, "saturated"), (0.7, "unsaturated"), (1, "flat")]
+)
 def test_each_form_meets_its_demand_and_target(name, part, form, objective):
     landscape, share = LANDSCAPES[name], 0.3
     least, greatest = spend_range(landscape, share)
@@ -62,7 +64,10 @@ def test_the_saturated_ramp_on_a_uniform_landscape():
 
 @pytest.mark.parametrize("target", [0.125, 0.2, 0.45, 0.5, 3.0])
 def test_the_closed_form_on_an_exponential_landscape(target):
-    exact, solved = exponential_closed_form(2, 0.25, target), single_contract(stats.expon(scale=0.5), 0.25, target, "kl")
+    exact, solved = (
+        exponential_closed_form(2, 0.25, target),
+        single_contract(stats.expon(scale=0.5), 0.25, target, "kl"),
+    )
     for field in ("top", "p_min", "slope", "distance"):
         assert getattr(solved, field) == pytest.approx(getattr(exact, field), abs=1e-6)
 
@@ -74,7 +79,9 @@ def test_bids_win_the_allocation(target, objective):
     allocation = single_contract(landscape, 0.3, target or spend_range(landscape, 0.3)[0], objective)
     bids = allocation.bids(200_000, np.random.default_rng(0))
     prices = np.linspace(0, 5, 41)
-    np.testing.assert_allclose([(bids > price).mean() for price in prices], allocation.share(prices), atol=0.005)
+    np.testing.assert_allclose(
+        [(bids > price).mean() for price in prices], allocation.share(prices), atol=0.005
+    )
 
 
 def test_a_discrete_distribution_keeps_its_atoms():

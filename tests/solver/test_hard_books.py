@@ -66,7 +66,9 @@ def test_a_single_price(objective):
 
 
 def test_no_eligible_supply(objective):
-    plan = solve([1, 2], [[0.5, 0.5], [0, 0]], [10, 0], [[1, 0, 0], [0, 1, 0]], [5, 7, 9], [2, 2, 2], objective)
+    plan = solve(
+        [1, 2], [[0.5, 0.5], [0, 0]], [10, 0], [[1, 0, 0], [0, 1, 0]], [5, 7, 9], [2, 2, 2], objective
+    )
     np.testing.assert_array_equal(plan.shortfall, [0, 7, 9])
     np.testing.assert_array_equal(plan.effective_target, [2, 2, 2])
     assert not plan.shares(1).any()

@@ -45,7 +45,9 @@ def test_the_result_is_the_papers_own_optimum():
 @both
 @pytest.mark.parametrize(("demand", "target"), [([10, 20], [2.0, 2.2]), ([30, 30], [1.8, 1.8])])
 def test_decoupled_and_equal_slopes_need_no_scaling(demand, target, objective):
-    plan = solve([1, 2, 3, 4], [[0.25] * 4], [100], [[1, 1]], demand, target, objective, method="scale_targets")
+    plan = solve(
+        [1, 2, 3, 4], [[0.25] * 4], [100], [[1, 1]], demand, target, objective, method="scale_targets"
+    )
     assert (plan.status, plan.multiplier) == ("optimal", 1)
 
 

@@ -31,7 +31,7 @@ def ascend(market: Market, objective: Objective, target: Floats) -> Optimum:
     """Start from each contract's ideal share. A book whose targets are easy to meet needs only one stage."""
     zeros = np.zeros(len(market.demand))
     flat = Lines(zeros, objective.level(market.demand / market.reach), zeros)
-    start = Point(market, objective, flat, np.zeros(len(market.supply)))
+    start = Point(market, objective, flat)
     newton = Newton(start, Penalty.gentle(market, target))
     growth, stage_start, stalled = _GROWTH, 0, 0
     for steps in range(_MAX_STEPS):

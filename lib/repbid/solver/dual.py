@@ -8,18 +8,18 @@ from repbid.arrays import Bools, Floats
 from repbid.solver.coupling import Coupling
 from repbid.solver.market import Lines, Market
 from repbid.solver.objectives import Objective
-from repbid.solver.rents import share_out
+from repbid.solver.rents import Guess, share_out
 
 
 class Point:
-    """The best allocation for given lines. ``rent`` and ``carried`` are guesses, as for ``share_out``."""
+    """The best allocation for given lines, with every segment's rent solved exactly."""
 
     def __init__(
-        self, market: Market, objective: Objective, lines: Lines, rent: Floats, carried: Floats | None = None
+        self, market: Market, objective: Objective, lines: Lines, guess: Guess | None = None
     ) -> None:
         self.market, self.objective = market, objective
         self.lines = objective.anchor(lines, market.prices)
-        self.caps = caps = share_out(market, self.lines, objective.exponential, rent, carried)
+        self.caps = caps = share_out(market, self.lines, objective.exponential, guess)
         self.tail = objective.tail(market, self.lines, caps)
         capped = market.pair_supply * caps.mass * caps.cap
         self.impressions = self.tail.impressions + market.by_contract(capped)

@@ -10,7 +10,8 @@ from repbid.arrays import Bools, Floats, Ints
 from repbid.solver.book import Book, sum_by
 from repbid.solver.cuts import Grant
 
-_FEW_PAIRS, _FEW_CELLS = 600, 50_000
+# Knees are found by one library call when they are few, and from a guess when they are many.
+_FEW_PAIRS, _FEW_CELLS, _MANY_PAIRS = 600, 50_000, 5000
 
 
 @dataclass(frozen=True)
@@ -92,12 +93,21 @@ class Market:
     def by_segment(self, pair_values: Floats) -> Floats:
         return np.add.reduceat(pair_values, self.starts)
 
-    def knees(self, row: Ints, saving: Floats) -> Ints:
+    def knees(self, row: Ints, saving: Floats, guess: Ints) -> Ints:
         """The last cell of each row whose running saving is at most ``saving``."""
         if len(row) <= _FEW_PAIRS and len(self.saving) <= _FEW_CELLS:
             keys = np.empty(len(row), dtype=np.complex128)
             keys.real, keys.imag = row, saving
             return self._keys.searchsorted(keys, side="right") - 1
+        if len(row) <= _MANY_PAIRS:
+            return self._bisect(row, saving)
+        too_low = (self.saving.take(guess + 1, mode="clip") <= saving) & (guess - row < len(self.prices) - 1)
+        wrong = np.flatnonzero(too_low | (self.saving.take(guess) > saving))
+        knee = guess.copy()
+        knee[wrong] = self._bisect(row[wrong], saving[wrong])
+        return knee
+
+    def _bisect(self, row: Ints, saving: Floats) -> Ints:
         cell, length = row.copy(), len(self.prices)
         while length > 1:
             half = length // 2

@@ -11,6 +11,7 @@ from repbid.arrays import Bools, Floats
 from repbid.solver.dual import Curvature, Point
 from repbid.solver.lifts import Penalty
 from repbid.solver.market import Lines
+from repbid.solver.rents import Guess
 
 _LEAST_DAMPING, _PREDICTOR_DAMPING = 1e-10, 1e-4
 _LONGEST_STEP = 10  # times the size of a contract's line
@@ -151,9 +152,9 @@ class _Ray:
         market, lines, caps = self.start.market, self.start.lines, self.start.caps
         slope = np.maximum(lines.slope + length * self.tilt, 0.0)
         change = np.maximum(length * self.rent_change, -caps.rent)
-        carried = caps.height + (length * self.pair_rise - change.repeat(market.degree) / caps.mass)
+        height = caps.height + (length * self.pair_rise - change.repeat(market.degree) / caps.mass)
         moved = Lines(lines.anchor, lines.level + length * self.rise, slope)
-        return Point(market, self.start.objective, moved, caps.rent + change, carried)
+        return Point(market, self.start.objective, moved, Guess(caps.rent + change, caps.knee, height))
 
 
 def _bend(curvature: Curvature, step: Floats, centre: Floats) -> float:

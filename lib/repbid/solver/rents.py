@@ -6,6 +6,7 @@ at the cap is alpha - slope * m - rent / F.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,29 +31,37 @@ class Caps:
     mean: Floats
 
 
-def share_out(market: Market, lines: Lines, exponential: bool, rent: Floats, carried: Floats | None) -> Caps:
+class Guess(NamedTuple):
+    """Where the last allocation and the Hessian expect each rent, and each pair's knee and height."""
+
+    rent: Floats
+    knee: Ints
+    height: Floats
+
+
+def share_out(market: Market, lines: Lines, exponential: bool, guess: Guess | None) -> Caps:
     """Solve for every rent at once by Newton's method from a guess. Each equation is convex, so none cycles.
 
-    Under a high rent, a height is a small difference of large numbers. ``carried`` gives the heights at the
-    guess as a sum of the steps that led there. They are used wherever the formula agrees to within its own
-    rounding, which lets a cap of 1e-9 be tuned under a rent of 1e9.
+    Under a high rent, a height is a small difference of large numbers. The guess holds it as a sum of the
+    steps that led there, and is kept wherever the formula agrees to within its own rounding. That lets a cap
+    of 1e-9 be tuned under a rent of 1e9.
     """
     # With no rent, a cap is the line at the segment's lowest price. Most segments need no more than this.
     knee, mass, mean = market.lowest
     anchor, level, slope = (part.take(market.contract) for part in (lines.anchor, lines.level, lines.slope))
     height = level + slope * (anchor - mean)
     cap = np.exp(np.minimum(np.maximum(height, -300.0), 1.0)) if exponential else np.maximum(height, 0.0)
-    caps = Caps(rent.copy(), cap, height, knee.copy(), mass.copy(), mean.copy())
+    guess = guess or Guess(np.zeros(len(market.supply)), knee, height)
+    caps = Caps(guess.rent.copy(), cap, height, knee.copy(), mass.copy(), mean.copy())
 
-    segments = np.flatnonzero((rent > 0) | (market.by_segment(cap) > 1))
+    segments = np.flatnonzero((guess.rent > 0) | (market.by_segment(cap) > 1))
     for _ in range(_PASSES):
         if len(segments) == 0:
             break
         pairs = market.pairs_of(segments)
         line = Lines(anchor[pairs], level[pairs], slope[pairs])
-        guess = None if carried is None else carried[pairs]
         segments = _improve(caps, market, segments, pairs, line, exponential, guess)
-        carried = None if carried is None else caps.height
+        guess = Guess(caps.rent, caps.knee, caps.height)
     return caps
 
 
@@ -63,23 +72,22 @@ def _improve(
     pairs: Ints | slice,
     line: Lines,
     exponential: bool,
-    carried: Floats | None,
+    guess: Guess,
 ) -> Ints:
     """Update ``caps`` for ``segments`` until the rest are few enough to go on alone, and return that rest."""
     settle = _settle_exponential if exponential else _settle_linear
-    rent, degree, row = caps.rent[segments], market.degree[segments], market.row[pairs]
+    rent, knee, height = guess.rent[segments], guess.knee[pairs], guess.height[pairs]
+    degree, row = market.degree[segments], market.row[pairs]
     starts, run = degree.cumsum() - degree, 1 / np.maximum(line.slope, 1e-100)
     for _ in range(_ROUNDS):
         pair_rent = rent.repeat(degree)
-        knee = market.knees(row, pair_rent * run)
+        knee = market.knees(row, pair_rent * run, knee)
         mass = market.mass.take(knee)
         mean = market.cost.take(knee) / mass
         charge = pair_rent / mass
-        height = line.at(mean) - charge
-        if carried is not None:
-            height = np.where(np.abs(carried - height) <= 10 * _ROUNDING * charge, carried, height)
+        afresh = line.at(mean) - charge
+        height = np.where(np.abs(height - afresh) <= 10 * _ROUNDING * charge, height, afresh)
         cap, height, change, excess = settle(height, mass, rent, starts, degree)
-        carried = None if carried is None else height
         rent = rent + change
         unsettled = (np.abs(excess) > _FULL) & (change != 0)
         left = np.count_nonzero(unsettled)
