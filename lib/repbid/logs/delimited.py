@@ -86,7 +86,7 @@ class Dialect:
 
 
 def dialect(file: LogFile, text: Text, wanted: Wanted, decimal: str | None) -> Dialect | None:
-    """How a file is written; None if it is empty. Raises ``InputError`` if it has no header or stops short."""
+    """How a file is written; None if it is empty. Refuses one that has no header or stops short."""
     if not any(line.strip() for line in text.lines):
         return None
     at, separator = _header(file, text.lines, wanted)

@@ -38,7 +38,8 @@ _SPEED = {
 
 _FAILED_FILE = re.compile(r"\[FAILED_READ_FILE\.(\w+)\] Encountered error while reading file (\S+?)\.\s")
 _DAMAGE = re.compile(
-    r"EOFException|ZipException|Zstd\w*Exception|ParquetDecoding|CRC|crc|[Cc]orrupt|gzip|not a Parquet|Unexpected end"
+    r"EOFException|ZipException|Zstd\w*Exception|ParquetDecoding|CRC|crc error|[Cc]orrupt|gzip|"
+    r"not a Parquet|Unexpected end"
 )
 
 

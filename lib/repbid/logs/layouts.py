@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from repbid.errors import InputError
 from repbid.logs.delimited import Wanted
 from repbid.logs.numbers import number
-from repbid.logs.source import ABSENT, Field, Source
+from repbid.logs.source import ABSENT, Field, Source, fold
 from repbid.logs.sql import literal, one_of, trimmed
 from repbid.settings.logs import AD_MANAGER_FORMATS, OPENRTB_FORMATS, LogSettings
 
@@ -68,6 +68,11 @@ def has_bid_rows(logs: LogSettings) -> bool:
     return bool(logs.auction_by) or logs.format == "gam_bids"
 
 
+def is_additive(logs: LogSettings) -> bool:
+    """Whether each row counts by itself, whatever the other rows are."""
+    return not (has_bid_rows(logs) or logs.unique_by)
+
+
 def bid_filter(
     valid: Mapping[str, Sequence[str | int]],
     ignored: Mapping[str, Sequence[str | int]],
@@ -94,6 +99,8 @@ def label(field: Field) -> str:
 def layout(source: Source, logs: LogSettings) -> Layout:
     """Find every field. Raises ``InputError`` with all the columns that are missing."""
     names, problems = logs.columns, []
+    if logs.format in AD_MANAGER_FORMATS:
+        source = _with_key_values(source)
 
     def need(name: str, setting: str) -> Field:
         try:
@@ -140,6 +147,21 @@ def layout(source: Source, logs: LogSettings) -> Layout:
     return _impressions(source, found) if logs.format == "gam_impressions" else found
 
 
+def _with_key_values(source: Source) -> Source:
+    """Let ``CustomTargeting.key`` name the values of one key, sorted and joined by ``|``."""
+
+    def find(name: str) -> Field | None:
+        column, _, key = name.partition(".")
+        if not key or fold(column) != "customtargeting" or (pairs := source.find(column)) is None:
+            return source.find(name)
+        start = literal(key.lower() + "=")
+        own = f"filter(split({pairs.sql}, ';'), pair -> startswith(lower(pair), {start}))"
+        values = f"transform({own}, pair -> substr(pair, {len(key) + 2}))"
+        return Field(f"array_join(sort_array({values}), '|')")
+
+    return replace(source, find=find)
+
+
 def _time(source: Source, logs: LogSettings) -> tuple[str, str | None]:
     name = logs.columns.time
     if logs.format not in AD_MANAGER_FORMATS:
@@ -163,5 +185,6 @@ def _impressions(source: Source, found: Layout) -> Layout:
         found,
         counts=f"nvl({number(found.price, source.decimal)} != 0, false)",
         above=Field(f"coalesce({above}, IF({filled}, 0D, NULL))", "double"),
+        contract=found.contract and Field(f"nullif(trim({label(found.contract)}), '0')"),
         skip=flag("IsCompanion", ("true", "1")),
     )

@@ -10,18 +10,13 @@ from repbid.errors import InputError
 from repbid.logs.auctions import segment_columns
 from repbid.logs.histograms import coarsened
 from repbid.logs.sql import trimmed
+from repbid.logs.usual import GLANCE
 from repbid.settings import Settings
 
-#: The rows of the first look at large logs.
-GLANCE = 10_000
 
-
-def check_early(rows: DataFrame, settings: Settings) -> None:
-    """Refuse a column like a user id from the first of the checked rows, before the scan shuffles them all."""
-    names = ["publisher", *segment_columns(settings.logs), "contract"]
-    glance = rows.select(*names).limit(GLANCE).collect()
-    variety = max((len(set(column)) for column in zip(*glance, strict=True)), default=0)
-    limits = settings.limits
+def check_early(rows: DataFrame, variety: int, settings: Settings) -> None:
+    """Refuse a column like a user id before the scan shuffles every row. ``variety`` is a glance's."""
+    names, limits = ["publisher", *segment_columns(settings.logs), "contract"], settings.limits
     if variety <= min(GLANCE // 2, limits.max_segments):
         return
     sample = rows.where(f"fault = 0 AND {trimmed('publisher')} != ''").limit(2 * limits.max_segments + GLANCE)
@@ -63,7 +58,7 @@ def _check(histograms: DataFrame, segments: int, cells: int, settings: Settings)
     if segments > limits.max_segments:
         raise _too_many_segments(segments, blame, settings)
     raise InputError(
-        f"{settings.logs.name} makes {cells:,} histogram cells, over limits.max_cells ({limits.max_cells:,}). "
+        f"{settings.logs.name} makes {cells:,} cells, over limits.max_cells ({limits.max_cells:,}). "
         f"{blame} Use a coarser column or a shorter landscape.lookback_days, or raise the limit."
     )
 
@@ -71,7 +66,7 @@ def _check(histograms: DataFrame, segments: int, cells: int, settings: Settings)
 def _too_many_segments(found: int, blame: str, settings: Settings) -> InputError:
     return InputError(
         f"{settings.logs.name} has at least {found:,} segments, over limits.max_segments "
-        f"({settings.limits.max_segments:,}). {blame} Use only columns that contracts target, or raise the limit."
+        f"({settings.limits.max_segments:,}). {blame} Use a coarser column, or raise the limit."
     )
 
 

@@ -9,6 +9,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from repbid.arrays import Ints
 from repbid.logs.bins import EXACT, KINDS, price_edges
 from repbid.logs.collected import Merged
 from repbid.logs.histograms import KEYS, binned, labels
@@ -24,7 +25,7 @@ _EDGES = price_edges()
 
 
 def spikes(merged: Merged) -> pa.Table:
-    """The bins that seem to hide a heavy price: their ``KEYS``, ``code`` and that price's ``least`` weight."""
+    """The bins that seem to hide a heavy price: ``KEYS``, ``code`` and that price's ``least`` weight."""
     keys, histogram, code, weight, _ = merged
     total = np.bincount(histogram, weight, keys.num_rows)
     base, kind = np.divmod(code, KINDS)
@@ -45,8 +46,8 @@ def spikes(merged: Merged) -> pa.Table:
     )
 
 
-def _lightest(merged: Merged) -> np.ndarray:
-    """In logs that were summed up beforehand, one row may be a heavy price; the lightest cell shows the unit."""
+def _lightest(merged: Merged) -> Ints:
+    """In logs that were summed up beforehand, one row may be many auctions. The lightest cell shows one."""
     lightest = np.full(merged.keys.num_rows, np.iinfo(np.int64).max)
     np.minimum.at(lightest, merged.histogram, merged.weight)
     return lightest

@@ -18,14 +18,15 @@ from repbid.logs.cache import Cache, Overtaken
 from repbid.logs.collected import Publishers, merge
 from repbid.logs.engine import scanning
 from repbid.logs.files import LogFile, unchanged
-from repbid.logs.histograms import COLUMNS, coarsened, histograms
-from repbid.logs.layouts import has_bid_rows
+from repbid.logs.histograms import COLUMNS, coarsened, histograms, label_columns
+from repbid.logs.layouts import is_additive
 from repbid.logs.ledger import Job, Ledger
 from repbid.logs.points import corrections, spikes
 from repbid.logs.rejects import review_rejects
 from repbid.logs.review import check_text, notes
 from repbid.logs.sources import Archive
 from repbid.logs.times import epoch_day
+from repbid.logs.usual import Usual
 from repbid.progress import log
 from repbid.settings import Settings
 from repbid.store.delta import Warehouse
@@ -101,7 +102,7 @@ class _Reading:
             epoch_day(self.priced_from),
         )
         ledger = Ledger(archive.files, cache.pieces() if cache else [], self.days)
-        additive = not (has_bid_rows(settings.logs) or settings.logs.unique_by)
+        additive = is_additive(settings.logs)
         counts, fresh = self._scan(ledger.jobs() if archive.files else [Job([], ledger.days)])
         if not ledger.record(fresh, additive=additive):
             counts, fresh = self._scan(ledger.jobs())
@@ -146,9 +147,9 @@ class _Reading:
         if rows is None:
             return None, _SCHEMA.empty_table()
         is_large = not self.archive.files or sum(file.size for job in jobs for file in job.files) >= SMALL
-        if is_large:
-            limits.check_early(rows, self.settings)
-        counts = histograms(auctions(rows, logs), logs)
+        usual = Usual.glance(rows, label_columns(logs)) if is_large else Usual([], {})
+        limits.check_early(rows, usual.variety, self.settings)
+        counts = histograms(auctions(rows, logs), logs, usual)
         if is_large or self.cache:
             self.cleanup.callback(counts.persist().unpersist)
         if is_large:
@@ -171,7 +172,7 @@ class _Reading:
     def _keep(
         self, cache: Cache, ledger: Ledger, fresh: pa.Table, counts: DataFrame | None, points: pa.Table | None
     ) -> None:
-        """Store the pieces, unless a file changed under the scan: they would be filed under its old version."""
+        """Store the pieces, unless a file changed under the scan: they would pass for its old version's."""
         read, tags = (
             sorted(self.read),
             {*pc.unique(fresh["first_tag"]).to_pylist(), *pc.unique(fresh["last_tag"]).to_pylist()},

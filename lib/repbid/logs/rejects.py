@@ -53,7 +53,7 @@ class Rejects(NamedTuple):
 def review_rejects(
     rejected: pa.Table, accepted: int, logs: LogSettings, file_of: Callable[[int], str]
 ) -> Rejects:
-    """Count the rejects by reason. Raises ``InputError`` if they are too many, or if a currency has no rate."""
+    """Count the rejects by reason. Refuses too many, and any currency that has no rate."""
     counts: Counter[Fault] = Counter()
     examples: dict[Fault, dict[str, None]] = {}
     newest_first = rejected.sort_by([("day", "descending"), ("first_tag", "descending")])
@@ -70,11 +70,11 @@ def review_rejects(
 
     if Fault.CURRENCY in counts:
         raise InputError(f"{explain(Fault.CURRENCY)} The run's currency is {logs.currency}.")
-    total = counts.total()
-    if total > logs.max_reject_share * (total + accepted):
+    total, rows = counts.total(), counts.total() + accepted
+    if total > logs.max_reject_share * rows:
         summary = (
-            f"{logs.name}: {total:,} of {plural(total + accepted, 'row')} ({percent(total / (total + accepted))}) "
-            f"were rejected, over logs.max_reject_share ({logs.max_reject_share:g}). Mend them, or raise it."
+            f"{logs.name}: {total:,} of {plural(rows, 'row')} ({percent(total / rows)}) were rejected, "
+            f"over logs.max_reject_share ({logs.max_reject_share:g}). Mend them, or raise it."
         )
         raise InputError([summary, *(explain(fault) for fault, _ in counts.most_common())])
     faults = sorted(counts)

@@ -30,7 +30,8 @@ def notes(rows: pa.Table, rejects: Rejects, logs: LogSettings) -> Iterator[str]:
     """Warnings of what did not stop the run."""
     if rejects.counts:
         reasons = some((f"{reason} ({count:,})" for reason, count in rejects.counts.items()), 9)
-        yield f"Rejected {plural(sum(rejects.counts.values()), 'log row')}: {reasons}. Such as {rejects.samples[0]}"
+        total = plural(sum(rejects.counts.values()), "log row")
+        yield f"Rejected {total}: {reasons}. The first sample is {rejects.samples[0]}"
     rows = rows.select(["fault", "day", "segment"])
     segments = pc.unique(rows.filter(pc.equal(rows["fault"], 0))["segment"])
     if len(segments) == 0:

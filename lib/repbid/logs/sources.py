@@ -48,7 +48,7 @@ class Archive:
 
     @classmethod
     def open(cls, spark: SparkSession, logs: LogSettings, *, least_bytes: float) -> "Archive":
-        """List the files. A table's are listed only if it has ``least_bytes``, and can be read file by file."""
+        """List the files. A table's are listed only if it has ``least_bytes`` and is plain Parquet."""
         if logs.table or logs.format == "delta":
             table = columnar.open_table(spark, logs)
             if math.isinf(least_bytes):

@@ -1,0 +1,180 @@
+"""Logs to histograms, beside a plain Spark groupBy of the same cells, a bare Spark scan and DuckDB.
+
+The full run writes 3 GB of logs. To keep them for the next run, set REPBID_BENCHMARK_DATA to a folder.
+"""
+
+import os
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from datetime import timedelta
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import duckdb
+import numpy as np
+import psutil
+from pyspark.sql import DataFrame, SparkSession
+
+from benchmarks.logs_data import DAYS, FIRST, logs_folder
+from benchmarks.markdown import print_table
+from repbid.logs import Logs, read_logs
+from repbid.settings import Settings
+from repbid.spark import scoped_conf, spark_session
+from repbid.store.delta import Warehouse
+
+SCHEMA = "timestamp TIMESTAMP, publisher STRING, region STRING, device STRING, price DOUBLE"
+
+#: The same bins as repbid's, for prices from 0.001 to 1,000, in SQL that both Spark and DuckDB take.
+MICROS = "CAST(floor(coalesce(price, 0) * 1e6 + 0.5) AS BIGINT)"
+UNIT = f"CASE {' '.join(f'WHEN micros < {10 ** (n + 3)} THEN {10**n}' for n in range(6))} ELSE 1000000 END"
+WIDTH = "unit * CASE WHEN micros < 200 * unit THEN 5 WHEN micros < 500 * unit THEN 10 ELSE 20 END"
+GROUP_BY = f"""
+    SELECT CAST(timestamp AS DATE) AS day, publisher, region, device,
+        CASE WHEN micros % unit = 0 THEN micros ELSE micros - micros % ({WIDTH}) + 1 END AS bin,
+        count(*) AS auctions, avg(micros) AS mean
+    FROM (SELECT *, {UNIT} AS unit FROM (SELECT *, {MICROS} AS micros FROM logs))
+    GROUP BY ALL"""
+
+
+class Case(NamedTuple):
+    name: str
+    rows: int
+    kind: str
+    repeats: int  #: More than one where the JVM meets the format for the first time.
+    skewed: bool = False
+
+
+class Timing(NamedTuple):
+    result: Any
+    seconds: float
+    megabytes: float  #: The peak resident memory of this process.
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> Timing:
+    """The fastest of some runs."""
+    process, done, peak, times = psutil.Process(), threading.Event(), [0], []
+
+    def watch() -> None:
+        while not done.wait(0.05):
+            peak[0] = max(peak[0], process.memory_info().rss)
+
+    threading.Thread(target=watch, daemon=True).start()
+    for _ in range(repeats):
+        started = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - started)
+    done.set()
+    return Timing(result, min(times), peak[0] / 2**20)
+
+
+def repbid(spark: SparkSession, folder: Path, kind: str, warehouse: Path | None = None) -> Logs:
+    logs = {"path": str(folder), "format": kind.partition(".")[0], "segment_by": ["region", "device"]}
+    settings = Settings.model_validate(
+        {
+            "logs": {**logs, "cache": "always"},
+            "contracts": {"path": "none"},
+            "output": {"path": str(warehouse)},
+        }
+    )
+    cache = Warehouse(spark, settings.output) if warehouse else None
+    return read_logs(spark, settings, FIRST, FIRST + timedelta(DAYS), priced_from=FIRST, cache=cache)
+
+
+def unpacked(logs: Logs) -> int:
+    """The number of cells. Counting them builds each publisher's arrays, as planning would."""
+    return sum(len(cells.day) for cells in logs.publishers.values())
+
+
+def load(spark: SparkSession, folder: Path, kind: str) -> DataFrame:
+    return (
+        spark.read.parquet(str(folder))
+        if kind == "parquet"
+        else spark.read.csv(str(folder), SCHEMA, header=True)
+    )
+
+
+def plain(spark: SparkSession, folder: Path, kind: str) -> int:
+    load(spark, folder, kind).createOrReplaceTempView("logs")
+    return spark.sql(GROUP_BY).toArrow().num_rows
+
+
+def bare_scan(spark: SparkSession, folder: Path, kind: str) -> None:
+    load(spark, folder, kind).write.format("noop").mode("overwrite").save()
+
+
+def duck(folder: Path, kind: str) -> int:
+    with duckdb.connect() as connection:
+        connection.execute("SET TimeZone = 'UTC'")
+        reader = connection.read_parquet if kind == "parquet" else connection.read_csv
+        reader(f"{folder}/*").create_view("logs")
+        return connection.execute(GROUP_BY).to_arrow_table().num_rows
+
+
+def in_spark(spark: SparkSession, folder: Path, case: Case) -> tuple[Timing, Timing, Timing]:
+    """repbid, the plain groupBy and the bare scan."""
+
+    def ours() -> Logs:
+        logs = repbid(spark, folder, case.kind)
+        unpacked(logs)
+        return logs
+
+    theirs, scan = (partial(peer, spark, folder, case.kind) for peer in (plain, bare_scan))
+    return timed(ours, case.repeats), timed(theirs, case.repeats), timed(scan, case.repeats)
+
+
+def cache_rows(spark: SparkSession, folder: Path, scratch: Path, cold: Timing) -> list[list[object]]:
+    """Deliver the days one at a time to a run with a cache. The first daily run also warms Delta's code."""
+    arriving, files = scratch / "arriving", sorted(folder.iterdir())
+    arriving.mkdir()
+    rows: list[list[object]] = [["No cache", DAYS, f"{cold.result.rows:,}", f"{cold.seconds:.1f}", "1.0"]]
+    runs = {"First run, with the cache": files[:-2], "Next day": files[-2:-1], "The day after": files[-1:]}
+    for name, new in runs.items():
+        for file in new:
+            (arriving / file.name).symlink_to(file)
+        logs, seconds, _ = timed(lambda: repbid(spark, arriving, "parquet", scratch / "warehouse"))
+        rows.append(
+            [name, logs.files_read, f"{logs.rows:,}", f"{seconds:.1f}", f"{cold.seconds / seconds:.1f}"]
+        )
+    for name, cells in cold.result.publishers.items():
+        warm = logs.publishers[name]
+        assert np.array_equal(cells.low, warm.low) and np.array_equal(cells.auctions, warm.auctions)  # noqa: PT018
+    return rows
+
+
+def main(quick: bool = False) -> None:
+    small, large, text = (28_000, 56_000, 28_000) if quick else (20_000_000, 200_000_000, 5_000_000)
+    cases = [
+        Case("Parquet", small, "parquet", 3),
+        Case("Parquet, one publisher has 90%", small, "parquet", 1, skewed=True),
+        Case("Parquet", large, "parquet", 1),
+        Case("CSV", text, "csv", 2),
+        Case("CSV in gzip", text, "csv.gz", 1),
+    ]
+    cases = cases[2::2] if quick else cases
+    spark = spark_session()
+    with tempfile.TemporaryDirectory() as scratch, scoped_conf(spark, {"spark.sql.session.timeZone": "UTC"}):
+        root = Path(os.environ.get("REPBID_BENCHMARK_DATA") or scratch).absolute()
+        folders = {case: logs_folder(root, case.rows, case.kind, skewed=case.skewed) for case in cases}
+        # DuckDB goes last, so that the memory which it leaves behind is not counted as the driver's.
+        spark_rows = {case: in_spark(spark, folder, case) for case, folder in folders.items()}
+        largest = max(cases, key=lambda case: case.rows)
+        cached = cache_rows(spark, folders[largest], Path(scratch), spark_rows[largest][0])
+        table = []
+        for case, (ours, theirs, scan) in spark_rows.items():
+            ducks = timed(partial(duck, folders[case], case.kind), case.repeats)
+            assert ducks.result == theirs.result == unpacked(ours.result)
+            seconds = (f"{timing.seconds:.1f}" for timing in (ours, theirs, scan, ducks))
+            ratio = f"{theirs.seconds / ours.seconds:.2f}"
+            table.append(
+                [case.name, f"{case.rows:,}", f"{theirs.result:,}", *seconds, ratio, f"{ours.megabytes:.0f}"]
+            )
+    peers = ["repbid, s", "Plain groupBy, s", "Bare scan, s", "DuckDB, s", "groupBy / repbid"]
+    print_table("Logs to histograms", ["Logs", "Rows", "Cells", *peers, "Python driver, MB"], table)
+    print_table("The cache", ["Run", "Files scanned", "Rows scanned", "Seconds", "Times faster"], cached)
+
+
+if __name__ == "__main__":
+    main()
