@@ -138,7 +138,7 @@ class _Explainer:
         if not self.lifted[j] and not (ledger.affordable[j] < asked and paid > ledger.affordable[j]):
             return ""
         sentences = []
-        if asked < target * (1 - TOLERANCE):
+        if ledger.affordable[j] < target * (1 - TOLERANCE):
             sentences.append(
                 f"It has paid {cpm(ledger.spend[j] / ledger.priced[j])} CPM so far against a target of "
                 f"{cpm(target)}, so today aimed for {cpm(asked)}."
@@ -159,7 +159,7 @@ class _Explainer:
         if final > target:
             fix = ", or loosen the targets of those contracts" if others else ", or widen its targeting"
             sentences.append(
-                f"At that price the flight ends at {cpm(final)} CPM. Raise target_cpm to that{fix}."
+                f"At that price the flight ends at {cpm(final, up=True)} CPM. Raise target_cpm to that{fix}."
             )
         return " ".join(sentences)
 

@@ -1,6 +1,7 @@
 """Numbers and lists as they appear in reasons and warnings."""
 
 from collections.abc import Iterable
+from math import ceil, floor, log10
 
 
 def count(value: float) -> str:
@@ -12,12 +13,17 @@ def count(value: float) -> str:
     return f"{value:,.0f}"
 
 
-def cpm(value: float) -> str:
+def cpm(value: float, *, up: bool = False) -> str:
     """A price, to cents or to three figures, whichever is finer.
 
     >>> cpm(1234.5), cpm(0.012345)
     ('1,234.50', '0.0123')
+    >>> cpm(2.341, up=True), cpm(0.012345, up=True), cpm(2.5, up=True)
+    ('2.35', '0.0124', '2.50')
     """
+    if up and value > 0:
+        step = 10.0 ** min(floor(log10(value)) - 2, -2)
+        value = step * ceil(value / step - 1e-3)
     return f"{value:,.2f}" if value >= 1 or value == 0 else f"{value:#.3g}"
 
 
