@@ -77,5 +77,7 @@ def _write_table(path: Path, experiments: dict[str, list[Setting]]) -> None:
                     each.least_target,
                     str(each.feasible).lower(),
                 ]
-                trials = list(zip(range(1, TRIALS + 1), each.won, each.paid, strict=False)) or [("", "", "")]
-                writer.writerows([*start, *trial] for trial in trials)
+                for trial, outcome in enumerate(zip(each.won, each.paid, strict=True), 1):
+                    writer.writerow([*start, trial, *outcome])
+                if not each.feasible:
+                    writer.writerow([*start, "", "", ""])

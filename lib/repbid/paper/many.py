@@ -94,7 +94,7 @@ def unrestricted_optimum(
 def decoupled(
     prices: ArrayLike, chances: ArrayLike, share: ArrayLike, target: ArrayLike, objective: str = "l2"
 ) -> SharedAllocation:
-    """Each contract's optimum as if it were alone. If they can be decentralized, they are the joint optimum."""
+    """Each contract's optimum as if it were alone. If these fit together, they are the joint optimum."""
     book = _one_segment(prices, chances, share, target)
     count = len(book.demand)
     copies = book.landscapes.repeat(count, axis=0)

@@ -22,7 +22,8 @@ class Plan:
             lifts, and "not_converged" if it must not be used.
         optimality: The largest relative error in the optimality conditions.
         iterations: Newton steps taken.
-        multiplier: The factor on all targets; 1 unless the method is "scale_targets".
+        multiplier: The factor on all targets; 1 unless the method is "scale_targets", and infinite if
+            no factor would do, in which case this is the default method's plan.
         total_distance: The value that was minimised, in impressions.
         prices: (K,) The prices that were planned on.
         segments: The number of segments.
