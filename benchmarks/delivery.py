@@ -1,12 +1,11 @@
 """Do flights finish in full, on target and on pace? Backtests on feasible books of real traffic.
 
-``python -m benchmarks.delivery`` prints the tables of docs/backtest.md, and ``--only`` one of them.
+``python -m benchmarks.delivery`` prints the tables of docs/backtest.md.
 ``--tune`` prints the table by which the defaults were chosen, on other books.
 """
 
 import argparse
-from collections.abc import Callable, Iterable, Sequence
-from functools import cache
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
@@ -25,16 +24,9 @@ from repbid.backtesting import METHODS, Backtest, backtest_books
 from repbid.planning import Book
 from repbid.settings.plan import PlanSettings
 
-REPORTED_SEEDS, TUNING_SEEDS = range(4), range(100, 104)
+REPORTED_SEEDS, TUNING_SEEDS = range(4), range(100, 102)
 DRAWS = 50_000
-SCENARIOS: dict[str, tuple[str, Callable[[Book], Book]]] = {
-    "real": ("As it happened", lambda book: book),
-    "doubled": ("Forecast doubled", lambda book: with_forecast(book, 2)),
-    "halved": ("Forecast halved", lambda book: with_forecast(book, 0.5)),
-    "dearer": ("Prices up 25% in mid-flight", lambda book: with_price_rise(book, 1.25)),
-    "tight": ("Books with little to spare", lambda book: book),
-}
-CANDIDATES = [(0, 0), (0.1, 0), (0, 0.1), (0.1, 0.05), (0.1, 0.1), (0.2, 0.1), (0.3, 0.1), (0.1, 0.15)]
+CANDIDATES = [(0, 0), (0.1, 0), (0, 0.1), (0.05, 0.1), (0.1, 0.1), (0.2, 0.1), (0.1, 0.15)]
 HEADINGS = {
     "filled": "99% of goal",
     "past_goal": "past goal",
@@ -64,7 +56,6 @@ def show(title: str, label: str, table: pd.DataFrame) -> None:
     print_table(title, [label, *HEADINGS.values()], rows)
 
 
-@cache
 def draw_books(seeds: range, sites: int = 10, *, tight: bool = False) -> list[Book]:
     """Draw the books, and say how full they are."""
     books = [book for seed in seeds for book in feasible_books(seed, sites, tight=tight)]
@@ -76,38 +67,44 @@ def draw_books(seeds: range, sites: int = 10, *, tight: bool = False) -> list[Bo
     return books
 
 
+def repbid_row(books: Iterable[Book], **plan: object) -> pd.Series:
+    """The summary of repbid alone."""
+    return backtest(books, **plan).summary().loc["repbid"]
+
+
 def tune() -> None:
     """Compare settings of ``margin`` and ``ahead`` on books that the reported tables do not use."""
     books = draw_books(TUNING_SEEDS)
     rows = {
-        f"{margin}, {ahead}": backtest(books, margin=margin, ahead=ahead).summary().loc["repbid"]
-        for margin, ahead in CANDIDATES
+        f"{margin}, {ahead}": repbid_row(books, margin=margin, ahead=ahead) for margin, ahead in CANDIDATES
     }
     show("Choosing the defaults", "margin, ahead", pd.DataFrame(rows).T)
 
 
-def main(quick: bool = False, scenarios: Iterable[str] = SCENARIOS) -> None:
-    """Print a table for each scenario."""
+def main(quick: bool = False) -> None:
+    """Print repbid's results in each scenario, and then the baselines' on the first seed's books."""
+    seeds, sites = (REPORTED_SEEDS[:1], 1) if quick else (REPORTED_SEEDS, 10)
     if not DATA.is_dir():
         print("Skipped: the real data sets state no licence, so they are read from ../shared/data.")
         return
-    for name in scenarios:
-        (title, change), tight = SCENARIOS[name], name == "tight"
-        seeds = REPORTED_SEEDS[: 1 if quick or tight else None]
-        changed = [change(book) for book in draw_books(seeds, 1 if quick else 10, tight=tight)]
-        table = backtest(changed, METHODS).summary()
-        if changed[0].forecast:
-            table.loc["repbid, rescale_forecast"] = backtest(changed, rescale_forecast=True).summary().iloc[0]
-        show(title, "method", table)
+    books = draw_books(seeds, sites)
+    rows = {"As it happened": repbid_row(books)}
+    for name, factor in (("doubled", 2), ("halved", 0.5)):
+        misled = [with_forecast(book, factor) for book in books]
+        rows[f"Forecast {name}"] = repbid_row(misled)
+        rows[f"Forecast {name}, `rescale_forecast`"] = repbid_row(misled, rescale_forecast=True)
+    rows["Prices up 25% in mid-flight"] = repbid_row(with_price_rise(book, 1.25) for book in books)
+    rows["Tight books"] = repbid_row(draw_books(seeds[:1], sites, tight=True))
+    show("Scenarios", "scenario", pd.DataFrame(rows).T)
+    show("Baselines", "method", backtest(books[:sites], METHODS).summary())
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one book")
-    parser.add_argument("--only", choices=SCENARIOS, help="one scenario")
     parser.add_argument("--tune", action="store_true", help="compare settings of margin and ahead")
     flags = parser.parse_args()
     if flags.tune:
         tune()
     else:
-        main(flags.quick, [flags.only] if flags.only else SCENARIOS)
+        main(flags.quick)

@@ -1,6 +1,6 @@
 """From a book to a solved day."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -53,7 +53,12 @@ def plan_day(book: Book, day: date, settings: Settings, market: Market | None = 
     market = market or read_market(book, day, settings)
     pace = pace_flights(book, day, settings, market)
     bare = bare_problem(market, pace, settings)
-    problem, plan, kept = settle(bare, pace, settings.plan.margin)
+    # The room for a cushion is a matter of the book, so both methods get the same demands and supply.
+    problem, plan, kept = settle(replace(bare, method="reachable"), pace, settings.plan.margin)
+    if bare.method != problem.method:
+        # One low target would raise all the others, so an overspend is not repaid.
+        problem = replace(problem, method=bare.method, target=np.maximum(bare.target, pace.ledger.target))
+        plan = problem.solve()
     return Day(book.publisher, day, market, pace, problem, plan, kept)
 
 

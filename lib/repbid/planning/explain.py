@@ -141,7 +141,7 @@ class _Explainer:
         if ledger.affordable[j] < target * (1 - TOLERANCE):
             sentences.append(
                 f"It has paid {cpm(ledger.spend[j] / ledger.priced[j])} CPM so far against a target of "
-                f"{cpm(target)}, so today aimed for {cpm(asked)}."
+                f"{cpm(target)}, and today aimed for {cpm(asked)}."
             )
         others = [self.pace.contracts[k].contract_id for k in self.rivals.get(j, ())]
         if self.lifted[j]:
