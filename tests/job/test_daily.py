@@ -90,6 +90,11 @@ def test_a_rerun_replaces_its_day_and_nothing_else(spark, published):
     assert not any(bidder.bid(SPORT, {"region": "CA"}) for _ in range(100))
 
 
+def options(spark):
+    """All but the one that Delta itself sets at each commit."""
+    return {key: value for key, value in spark.conf.getAll.items() if "lastCommitVersion" not in key}
+
+
 def test_catalog_names_and_uris_give_the_same_tables(spark, first_run, world):
     read = spark.read.options(header=True, escape='"').csv
     read(str(world.folder / "logs")).write.format("delta").saveAsTable("auction_logs")
@@ -98,12 +103,12 @@ def test_catalog_names_and_uris_give_the_same_tables(spark, first_run, world):
         contracts={"path": (world.folder / "contracts.csv").as_uri()},
         output={"database": "ad_plans"},
     )
-    options = dict(spark.conf.getAll)
+    before = options(spark)
     repbid.run(world.config, DAY, spark=spark)
 
     stored = {name: comparable(spark.table(f"ad_plans.{name}").toArrow()) for name in DAY_TABLES}
     assert stored == first_run[0].plan()
-    assert dict(spark.conf.getAll) == options
+    assert options(spark) == before
 
 
 def test_the_example_settings_run_as_they_are(spark, tmp_path, cli):

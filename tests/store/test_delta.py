@@ -15,8 +15,9 @@ from tests.world import DAY, DAY_TABLES
 
 def test_somebody_elses_table_is_left_alone(spark, world):
     write_deltalake(world.warehouse / "plans", pa.table({"mine": [1]}))
+    warehouse = Warehouse(spark, OutputSettings(path=str(world.warehouse)))
     with pytest.raises(StoreError, match="not a repbid table"):
-        Warehouse(spark, OutputSettings(path=str(world.warehouse))).append(PLANS, PLANS.body.empty_table())
+        warehouse.append(PLANS, Attempt(DAY).stamp(PLANS.body.empty_table()))
     assert DeltaTable(world.warehouse / "plans").version() == 0
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import repbid
 from repbid.serving import load
-from repbid.spark import job_session, light_work
+from repbid.spark import job_session, light_work, scoped_conf
 from tests.world import DAY
 
 PAGE = Path(__file__).parents[2] / "docs" / "operations.md"
@@ -18,7 +18,9 @@ def execute(spark, world, block, day=DAY):
     block = re.sub(
         r"\b(runs|landscapes|bid_tables)\b", lambda name: f"delta.`{world.warehouse / name[0]}`", block
     )
-    with job_session(spark), light_work(spark):
+    # VACUUM would otherwise list a folder of three files with 10,000 tasks.
+    one_task = {"spark.sql.sources.parallelPartitionDiscovery.parallelism": "1"}
+    with job_session(spark), light_work(spark), scoped_conf(spark, one_task):
         for statement in filter(str.strip, block.split(";")):
             spark.sql(statement).collect()
 
