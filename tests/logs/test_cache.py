@@ -114,11 +114,14 @@ def test_a_killed_run_and_an_overtaken_one(folder, cached, monkeypatch):
     assert prices_of(cached()) == [("CA", 1, 1)]
 
 
-def test_a_file_that_grows_under_the_scan_is_not_kept(folder, cached, monkeypatch):
+def test_a_file_that_grows_under_the_scan_costs_only_its_own_days(folder, cached, monkeypatch):
+    today = [("2026-06-02", "news", "NY", 1)]
     save(folder / "a.csv", [(NOON, "news", "CA", 1)])
-    interrupt(monkeypatch, "pieces", lambda: save(folder / "a.csv", [(NOON, "news", "CA", 1)] * 2))
-    assert "no histograms were kept" in cached().warnings[0]
-    assert not (folder.parent / "logs-warehouse").exists()
+    save(folder / "b.csv", today)
+    interrupt(monkeypatch, "pieces", lambda: save(folder / "b.csv", today * 2))
+    cached()
+    after = cached()
+    assert (prices_of(after), after.files_read) == ([("CA", 1, 1), ("NY", 1, 2)], 1)
 
 
 def test_small_logs_are_not_worth_a_commit(folder, cached):

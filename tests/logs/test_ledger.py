@@ -51,9 +51,9 @@ def test_each_row_is_counted_once(history, additive):
         wanted = {NO_DAY, first, first + 1}
         ledger = Ledger(list(files.values()), commits[max(len(commits) - 1 - behind, 0)], wanted)
         found, rows = scan(ledger, days_of)
-        if not ledger.record(rows, additive=additive):
+        if not ledger.record(rows, {}, additive=additive):
             found, rows = scan(ledger, days_of)
-            assert ledger.record(rows, additive=additive)
+            assert ledger.record(rows, {}, additive=additive)
         reused = ledger.reused(first)
         counted = Counter(found + [pair for piece in reused for pair in contents[piece.name]])
         assert counted == Counter((file, day) for file in files.values() for day in days_of[file] & wanted)

@@ -3,7 +3,7 @@
 import pytest
 
 from repbid.errors import InputError
-from repbid.logs import read as reading
+from repbid.logs import scan
 from tests.logs.support import HEADER, csv_text, prices_of, read, write
 
 NOON = "2026-06-01T12:00:00Z"
@@ -49,9 +49,9 @@ def test_a_bad_time_format_is_named(spark, tmp_path):
         read(spark, path, time_format="YYYY-MM-DD")
 
 
-@pytest.mark.parametrize("small", [reading.SMALL, 0], ids=["on the driver", "in Spark"])
+@pytest.mark.parametrize("small", [scan.SMALL, 0], ids=["on the driver", "in Spark"])
 def test_limits_name_the_column_at_fault(spark, tmp_path, monkeypatch, small):
-    monkeypatch.setattr(reading, "SMALL", small)
+    monkeypatch.setattr(scan, "SMALL", small)
     rows = [(NOON, "news", "CA", 1, f"user{index}") for index in range(50)]
     path = write(tmp_path / "a.csv", csv_text(rows, (*HEADER, "user")))
     with pytest.raises(

@@ -3,16 +3,18 @@
 import hashlib
 import json
 from collections.abc import Sequence
+from datetime import date
 
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 
 from repbid.logs.auctions import NO_DAY, SKIPPED
-from repbid.logs.histograms import COLUMNS, coarsened
+from repbid.logs.histograms import COLUMNS, SCHEMA, coarsened
 from repbid.logs.ledger import Ledger, Piece
-from repbid.logs.sql import literal, one_of
+from repbid.logs.sql import literal
 from repbid.settings import Settings
+from repbid.spark import light_work
 from repbid.store.delta import Warehouse
 from repbid.store.schemas.cache import HISTOGRAMS
 
@@ -36,55 +38,51 @@ class Cache:
         facts = json.dumps([METHOD, settings.timezone, logs, table_schema], sort_keys=True)
         self._fingerprint = hashlib.sha256(facts.encode()).hexdigest()[:16]
         self._others: set[str] = set()
-        self._frame = warehouse.frame(HISTOGRAMS) if warehouse.exists(HISTOGRAMS) else None
+        with light_work(warehouse.spark):
+            self._frame = warehouse.frame(HISTOGRAMS) if warehouse.exists(HISTOGRAMS) else None
 
     def pieces(self) -> list[Piece]:
         """What is stored."""
         if self._frame is None:
             return []
-        rows = self._frame.where("files IS NOT NULL").select("fingerprint", "piece", "files").collect()
+        with light_work(self._warehouse.spark):
+            rows = self._frame.where("files IS NOT NULL").select("fingerprint", "piece", "files").collect()
         self._others = {row.fingerprint for row in rows} - {self._fingerprint}
         return [Piece.named(row.piece, row.files) for row in rows if row.fingerprint == self._fingerprint]
 
-    def read(self, pieces: Sequence[Piece], priced_from: str) -> pa.Table:
+    def read(self, pieces: Sequence[Piece], priced_from: date) -> pa.Table:
         """The histograms of stored pieces. Raises ``Overtaken`` unless all of them are still there."""
         assert self._frame is not None
-        chosen = self._frame.where(one_of("piece", (piece.name for piece in pieces)))
-        rows = coarsened(chosen.select(*COLUMNS), priced_from).toArrow()
-        if rows["fault"].null_count != len(pieces):  # Each piece's row of files has no fault.
+        with light_work(self._warehouse.spark):
+            rows = coarsened(self._frame.where(_among(pieces)).select(*COLUMNS), priced_from).toArrow()
+        if rows["fault"].null_count != len(pieces):  # Each piece has one row of files, which has no fault.
             raise Overtaken
-        return rows.filter(pc.is_valid(rows["fault"]))
+        return rows.filter(pc.is_valid(rows["fault"])).cast(SCHEMA)
 
-    def write(self, ledger: Ledger, counts: DataFrame | None, points: pa.Table | None) -> None:
+    def write(self, ledger: Ledger, counts: DataFrame | None, points: pa.Table) -> None:
         """Add the run's pieces, and drop those that are stale or were made with other settings."""
-        spark = self._warehouse.spark
-        listed = {
-            "piece": [piece.name for piece in ledger.added],
-            "files": [sorted(piece.files) for piece in ledger.added],
-        }
-        rows = spark.createDataFrame(
-            pa.table(listed, pa.schema(HISTOGRAMS.body.field(name) for name in listed))
-        )
-        day = "unix_date(day)"
-        if counts is not None:
-            name = f"concat('{ledger.scan}/counts/', {day}, '/', IF({day} = {NO_DAY}, first_tag, 0L))"
-            named = counts.where(f"fault != {SKIPPED}").selectExpr("*", f"{name} AS piece")
-            rows = rows.unionByName(named, allowMissingColumns=True)
-        if points is not None:
-            names = {piece.day: piece.name for piece in ledger.added if piece.kind.endswith("points")}
-            piece = pa.array([names[day] for day in points["day"].cast(pa.int32()).to_pylist()], pa.string())
-            rows = rows.unionByName(
-                spark.createDataFrame(points.append_column("piece", piece)), allowMissingColumns=True
-            )
-        absent = (f"NULL AS {name}" for name in COLUMNS if name not in rows.columns)
-        rows = rows.selectExpr("*", *absent, f"{literal(self._fingerprint)} AS fingerprint")
-        if (stale := ledger.stale()) or self._others:
-            names_sql = ", ".join(literal(piece.name) for piece in (*stale, *ledger.added))
-            others = (
-                f" OR fingerprint IN ({', '.join(map(literal, sorted(self._others)))})"
-                if self._others
-                else ""
-            )
-            self._warehouse.replace(HISTOGRAMS, rows, f"piece IN ({names_sql}){others}")
-        else:
-            self._warehouse.append(HISTOGRAMS, rows)
+        names = {piece.day: piece.name for piece in ledger.added if piece.kind.endswith("points")}
+        of_points = [names[day] for day in points["day"].cast(pa.int32()).to_pylist()]
+        named_points = points.append_column("piece", pa.array(of_points, pa.string()))
+        files = pa.array([sorted(piece.files) for piece in ledger.added], pa.list_(pa.int64()))
+        heads = pa.table({"piece": [piece.name for piece in ledger.added], "files": files})
+        small = pa.concat_tables([named_points, heads], promote_options="default").combine_chunks()
+        with light_work(self._warehouse.spark):
+            rows = self._warehouse.spark.createDataFrame(small)
+            if counts is not None:
+                part = f"IF(unix_date(day) = {NO_DAY}, first_tag, 0L)"
+                name = f"concat_ws('/', '{ledger.scan}', 'counts', unix_date(day), {part}) AS piece"
+                named = counts.where(f"fault != {SKIPPED}").selectExpr("*", name).where(_among(ledger.added))
+                rows = rows.unionByName(named, allowMissingColumns=True)
+            rows = rows.selectExpr("*", f"{literal(self._fingerprint)} AS fingerprint")
+            if (stale := ledger.stale()) or self._others:
+                others = [f"fingerprint = {literal(other)}" for other in sorted(self._others)]
+                self._warehouse.replace(
+                    HISTOGRAMS, rows, " OR ".join([_among([*stale, *ledger.added]), *others])
+                )
+            else:
+                self._warehouse.append(HISTOGRAMS, rows)
+
+
+def _among(pieces: Sequence[Piece]) -> str:
+    return f"piece IN ({', '.join(literal(piece.name) for piece in pieces)})"

@@ -1,8 +1,11 @@
 """Reads Parquet files, Delta tables and catalog tables."""
 
 import io
+import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 from urllib.parse import unquote, urlparse
 
 import pyarrow as pa
@@ -17,6 +20,7 @@ from repbid.logs.source import Source, finder, fold
 from repbid.logs.sql import quoted
 from repbid.logs.text import truncated
 from repbid.settings.logs import LogSettings
+from repbid.spark import light_work
 from repbid.store.delta import read_delta
 
 #: Features of a Delta table that leave its rows just what its Parquet files hold.
@@ -89,24 +93,34 @@ def table_source(name: str, frame: DataFrame, tag: str = "0L") -> Source:
     return Source(name, frame, finder(name, frame.schema), tuple(frame.columns), tag=tag)
 
 
-def table_files(
-    spark: SparkSession, logs: LogSettings, frame: DataFrame, least_bytes: float
-) -> tuple[list[LogFile], list[str]]:
-    """The files and partition columns of a Delta table; none if it is small, or is more than its Parquet."""
+class TableFiles(NamedTuple):
+    """What is known of a table's storage."""
+
+    size: float = math.inf  #: In bytes.
+    files: Sequence[LogFile] = ()
+    partitions: Sequence[str] = ()
+
+
+def table_files(spark: SparkSession, logs: LogSettings, frame: DataFrame, least_bytes: float) -> TableFiles:
+    """A Delta table's size. Its files too, if it has ``least_bytes`` and is no more than its Parquet."""
     try:
-        detail = spark.sql(f"DESCRIBE DETAIL {_identifier(logs)}").collect()[0]
+        with light_work(spark):
+            detail = spark.sql(f"DESCRIBE DETAIL {_identifier(logs)}").collect()[0]
     except AnalysisException:
-        return [], []
-    if detail["format"] != "delta" or detail["sizeInBytes"] < least_bytes:
-        return [], []
+        return TableFiles()
+    if detail["format"] != "delta":
+        return TableFiles()
+    size, partitions = detail["sizeInBytes"], detail["partitionColumns"]
     is_plain = detail["minReaderVersion"] == 1 or _HARMLESS.issuperset(detail["tableFeatures"])
-    partitions = detail["partitionColumns"]
-    if not is_plain or any(frame.schema[name].dataType.typeName() == "timestamp" for name in partitions):
-        return [], []
+    is_zoned = any(frame.schema[name].dataType.typeName() == "timestamp" for name in partitions)
+    if size < least_bytes or not is_plain or is_zoned:
+        return TableFiles(size)
     files = versions(spark, frame.inputFiles())
     folders = "".join(f"/{re.escape(name)}=[^/]*" for name in partitions)
     inside = re.compile(rf"{re.escape(unquote(urlparse(detail['location']).path))}{folders}/[^/]*$")
-    return (files, partitions) if all(inside.search(file.path) for file in files) else ([], [])
+    return (
+        TableFiles(size, files, partitions) if all(inside.search(f.path) for f in files) else TableFiles(size)
+    )
 
 
 def _identifier(logs: LogSettings) -> str:

@@ -75,6 +75,8 @@ def _explain(said: str, settings: Settings) -> InputError | None:
         return InputError(
             f'logs.time_format is {pattern!r}, which Spark cannot use. Write it like "dd/MM/yyyy HH:mm:ss".'
         )
+    if "INVALID_VARIANT_GET_PATH" in said:
+        return InputError(f"A column in [logs] is not a path such as site.cat[0]. {said.splitlines()[0]}")
     if "UnsupportedCharset" in said or "INVALID_PARAMETER_VALUE.CHARSET" in said:
         return InputError(
             f"logs.encoding is {settings.logs.encoding!r}, which Java lacks. Save the logs as UTF-8."

@@ -88,11 +88,14 @@ def versions(spark: SparkSession, uris: Sequence[str]) -> list[LogFile]:
     return list_uris(spark, [escape_glob(unquote(uri)) for uri in uris])
 
 
-def unchanged(spark: SparkSession, files: Sequence[LogFile]) -> bool:
-    """Whether the files are still the versions that were listed."""
+def changed(spark: SparkSession, files: Sequence[LogFile]) -> dict[LogFile, int | None]:
+    """The files that are no longer as they were listed, each with its tag now if it still exists."""
     if is_uri(files[0].path):
-        return set(list_uris(spark, [file.uri for file in files])) == set(files)
-    return all(os.path.exists(file.path) and stat(file.path) == file for file in files)
+        present = list_uris(spark, [file.uri for file in files])
+    else:
+        present = [stat(file.path) for file in files if os.path.exists(file.path)]
+    tags = {file.path: file.tag for file in present}
+    return {file: tags.get(file.path) for file in set(files) - set(present)}
 
 
 def stat(path: str) -> LogFile:

@@ -1,5 +1,8 @@
 """Reduces auctions to one row for each day, publisher, segment and winner, with its cells in arrays."""
 
+from datetime import date
+
+import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
@@ -11,11 +14,13 @@ from repbid.logs.sql import case, literal, trimmed
 from repbid.logs.usual import Usual
 from repbid.segments import ESCAPES, escape
 from repbid.settings.logs import LogSettings
+from repbid.store.schemas.cache import HISTOGRAMS
 
 #: What tells one histogram from another.
 KEYS = ("publisher", "day", "segment", "contract_id", "floor")
 CELLS = ("codes", "weights", "excesses")
 COLUMNS = ("fault", *KEYS, *CELLS, "hours", "rows", "samples", "first_tag", "last_tag")
+SCHEMA = pa.schema(HISTOGRAMS.body.field(name) for name in COLUMNS)
 
 _TAGS = ("min(first_tag) AS first_tag", "max(last_tag) AS last_tag")
 
@@ -166,7 +171,7 @@ def labels(logs: LogSettings) -> dict[str, str]:
     }
 
 
-def coarsened(rows: DataFrame, priced_from: str) -> DataFrame:
+def coarsened(rows: DataFrame, priced_from: date) -> DataFrame:
     """Before a date, keep only the volume of the auctions that no contract won. Rejects lose their cells."""
     coarse = f"day < DATE'{priced_from}' AND contract_id = ''"
     total = "aggregate(weights, 0L, (total, weight) -> total + weight)"

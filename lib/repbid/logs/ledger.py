@@ -14,7 +14,7 @@ file, the day is scanned again.
 
 import uuid
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -85,12 +85,12 @@ class Ledger:
         """A scan of all the rows of some days, once every file is known."""
         return Job(self._listed(set().union(*(self._touching[day] for day in days))), frozenset(days))
 
-    def record(self, rows: pa.Table, *, additive: bool) -> bool:
+    def record(self, rows: pa.Table, changed: Mapping[LogFile, int | None], *, additive: bool) -> bool:
         """Note the result of scanning ``jobs()``. False if the result is of no use, and there are new jobs.
 
         That is so where a day's rows must be seen together, and new files have rows on a day of old ones.
         """
-        new, spans = frozenset(self._unknown), self._spans(rows)
+        new, spans = frozenset(self._unknown), self._spans(rows, changed)
         if new:
             facts = [Piece(self.scan, "seen", NO_DAY, 0, new)]
             facts += [Piece(self.scan, "span", day, 0, frozenset(ids)) for day, ids in spans.items() if ids]
@@ -98,11 +98,11 @@ class Ledger:
             self._learn(facts)
         self._undated |= spans.get(NO_DAY, set())
         dated = {day for day in self.days - {NO_DAY} if spans.get(day)}
-        if not additive and any(self._counts[day] for day in dated):
+        if new and not additive and any(self._counts[day] for day in dated):
             self._reopen(dated)
             return False
         for day in dated | self._gaps:
-            ids = self._touching[day] if day in self._gaps else spans[day]
+            ids = spans.get(day, set()) | (self._touching[day] if day in self._gaps else set())
             self.added.append(Piece(self.scan, "counts", day, 0, frozenset(ids)))
         by_tag = defaultdict(set)
         for id_ in self._undated:
@@ -158,20 +158,24 @@ class Ledger:
                 self._touching[piece.day] |= piece.files & news[piece.scan]
         self._facts |= news.keys()
 
-    def _spans(self, rows: pa.Table) -> dict[int, set[int]]:
-        """For each day, the new files whose tags lie between the least and the greatest of its rows'."""
+    def _spans(self, rows: pa.Table, changed: Mapping[LogFile, int | None]) -> dict[int, set[int]]:
+        """For each day, the new files whose tags lie between the least and the greatest of its rows'.
+
+        A file that changed under the scan is added to the days that it may have reached. The pieces of
+        those days then name a version that is gone, and are never used.
+        """
         days = rows["day"].cast(pa.int32())
         tags = {id_: self.files[id_].tag for id_ in self._unknown}
-        undated = set(
-            rows.filter(pc.and_(pc.equal(days, NO_DAY), pc.greater(rows["fault"], 0)))[
-                "first_tag"
-            ].to_pylist()
-        )
+        listed = {file.tag for file in self.files.values()}
+        is_undated = pc.and_(pc.equal(days, NO_DAY), pc.greater(rows["fault"], 0))
+        undated = set(rows["first_tag"].filter(is_undated).to_pylist())
         spans = {NO_DAY: {id_ for id_, tag in tags.items() if tag in undated}}
         ranges = pa.table({"day": days, "low": rows["first_tag"], "high": rows["last_tag"]}).group_by("day")
         for span in ranges.aggregate([("low", "min"), ("high", "max")]).to_pylist():
-            if span["day"] != NO_DAY:
-                spans[span["day"]] = {
-                    id_ for id_, tag in tags.items() if span["low_min"] <= tag <= span["high_max"]
-                }
+            day, low, high = span["day"], span["low_min"], span["high_max"]
+            if day == NO_DAY:
+                continue
+            spans[day] = {id_ for id_, tag in tags.items() if low <= tag <= high}
+            if not {low, high} <= listed or any(tag and low <= tag <= high for tag in changed.values()):
+                spans[day] |= {file.id for file in changed} or self._unknown
         return spans

@@ -8,7 +8,6 @@ from pyspark.sql import DataFrame
 
 from repbid.errors import InputError
 from repbid.logs.auctions import segment_columns
-from repbid.logs.histograms import coarsened
 from repbid.logs.sql import trimmed
 from repbid.logs.usual import GLANCE
 from repbid.settings import Settings
@@ -26,9 +25,9 @@ def check_early(rows: DataFrame, variety: int, settings: Settings) -> None:
         raise _too_many_segments(found, _variety(labels, settings), settings)
 
 
-def check_in_spark(histograms: DataFrame, settings: Settings, priced_from: str) -> None:
+def check_in_spark(histograms: DataFrame, settings: Settings) -> None:
     """Count the cells and the segments of histograms before they are collected."""
-    rows, limits = coarsened(histograms, priced_from).where("fault = 0"), settings.limits
+    rows, limits = histograms.where("fault = 0"), settings.limits
     count, cells = rows.selectExpr("count(*)", "nvl(sum(size(codes)), 0)").collect()[0]
     segments = rows.select("publisher", "segment").distinct().count() if count > limits.max_segments else 0
     _check(rows, segments, cells, settings)

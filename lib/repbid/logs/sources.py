@@ -1,6 +1,5 @@
 """Opens the logs: finds the files, looks at each, and groups those that are written alike."""
 
-import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -41,6 +40,7 @@ class Archive:
 
     spark: SparkSession
     logs: LogSettings
+    size: float  #: In bytes; infinite where it is not known.
     files: list[LogFile]  #: Empty for a table that can only be read whole.
     table: DataFrame | None = None
     partitions: Sequence[str] = ()
@@ -51,12 +51,10 @@ class Archive:
         """List the files. A table's are listed only if it has ``least_bytes`` and is plain Parquet."""
         if logs.table or logs.format == "delta":
             table = columnar.open_table(spark, logs)
-            if math.isinf(least_bytes):
-                return cls(spark, logs, [], table)
-            files, partitions = columnar.table_files(spark, logs, table, least_bytes)
-            return cls(spark, logs, files, table, partitions)
+            size, parts, partitions = columnar.table_files(spark, logs, table, least_bytes)
+            return cls(spark, logs, size, list(parts), table, partitions)
         files, passed_over = list_files(spark, logs.name)
-        archive = cls(spark, logs, files)
+        archive = cls(spark, logs, sum(file.size for file in files), files)
         if passed_over:
             archive.warnings.append(
                 f"Spark does not read names that start with _. Rename {some(passed_over)}."

@@ -36,7 +36,7 @@ def _gunzip(data: bytes) -> bytes:
         member = zlib.decompressobj(wbits=31)
         text += member.decompress(data, HEAD)
         data = member.unused_data
-    return text
+    return text[:HEAD]
 
 
 def _unzstd(data: bytes) -> bytes:

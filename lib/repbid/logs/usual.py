@@ -15,7 +15,8 @@ from repbid.logs.sql import literal
 #: The rows of the first look at large logs.
 GLANCE = 10_000
 
-_SLOTS = 2**13
+#: The table has this many slots for each label seen, up to a limit.
+_ROOM, _MOST_SLOTS = 16, 2**13
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Usual:
 
     names: list[str]
     slots: dict[int, tuple[int, list[str]]]  #: The hash and the labels in each slot that is taken.
+    size: int = 0
     variety: int = 0  #: The most values that one column had.
 
     @classmethod
@@ -31,17 +33,18 @@ class Usual:
         """Take the labels from the first rows. Where two want one slot, the commoner gets it."""
         texts = (f"nvl({name}, '')" for name in names)
         seen = Counter(rows.selectExpr(_hash(names), *texts).limit(GLANCE).collect())
-        slots = {hashed % _SLOTS: (hashed, labels) for (hashed, *labels), _ in reversed(seen.most_common())}
+        size = min(_MOST_SLOTS, _ROOM * 2 ** len(seen).bit_length())
+        slots = {hashed % size: (hashed, labels) for (hashed, *labels), _ in reversed(seen.most_common())}
         variety = max(len({row[1 + index] for row in seen}) for index in range(len(names)))
-        return cls(names, slots, variety)
+        return cls(names, slots, size, variety)
 
     def numbered(self, rows: DataFrame) -> DataFrame:
         """Add ``usual``: one more than the slot of an auction's labels, or 0 if they have none."""
         if not self.slots:
             return rows.selectExpr("*", "0 AS usual")
         # No hash that falls in a slot equals one more than that slot.
-        hashes = [self.slots[slot][0] if slot in self.slots else slot + 1 for slot in range(_SLOTS)]
-        slot = f"CAST(hashed & {_SLOTS - 1} AS INT)"
+        hashes = [self.slots[slot][0] if slot in self.slots else slot + 1 for slot in range(self.size)]
+        slot = f"CAST(hashed & {self.size - 1} AS INT)"
         is_usual = f"fault = 0 AND {_array(hashes, 'BIGINT')}[{slot}] = hashed"
         hashed = rows.selectExpr("*", f"{_hash(self.names)} AS hashed")
         return hashed.selectExpr("*", f"IF({is_usual}, {slot} + 1, 0) AS usual")
@@ -51,7 +54,7 @@ class Usual:
         if not self.slots:
             return name
         index = self.names.index(name)
-        texts = [self.slots[slot][1][index] if slot in self.slots else "" for slot in range(_SLOTS)]
+        texts = [self.slots[slot][1][index] if slot in self.slots else "" for slot in range(self.size)]
         return f"IF(usual = 0, {name}, {_array(texts, 'STRING')}[usual - 1])"
 
 

@@ -1,0 +1,108 @@
+"""The passes that Spark makes over the rows."""
+
+from collections.abc import Collection, Sequence
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import DataFrame
+
+from repbid.logs import limits
+from repbid.logs.auctions import auctions, checked_rows
+from repbid.logs.collected import Publishers, merge
+from repbid.logs.files import LogFile, changed
+from repbid.logs.histograms import SCHEMA, coarsened, histograms, label_columns
+from repbid.logs.layouts import is_additive
+from repbid.logs.ledger import Job, Ledger
+from repbid.logs.points import corrections, spikes
+from repbid.logs.sources import Archive
+from repbid.logs.usual import Usual
+from repbid.settings import Settings
+from repbid.spark import light_work
+
+#: Files of fewer bytes than this take less time to scan than a Delta commit, and fit any driver.
+SMALL = 32 * 2**20
+
+#: Files of fewer bytes than this are scanned sooner than Spark can compile the scan.
+TINY = 2**18
+
+
+class Counts(NamedTuple):
+    """What the first pass found."""
+
+    collected: pa.Table
+    whole: DataFrame | None = None  #: The same in Spark, with the prices of old days too.
+
+
+@dataclass
+class Scanner:
+    """Scans what a ledger asks for. What it persists in Spark is released with ``cleanup``."""
+
+    archive: Archive
+    settings: Settings
+    priced_from: date
+    cleanup: ExitStack
+    caching: bool
+    files_read: set[LogFile] = field(default_factory=set)
+
+    def counts(self, ledger: Ledger) -> Counts:
+        """The histograms of the rows that no stored piece covers."""
+        while True:  # The ledger turns a result down once at most: after that, it knows every file.
+            jobs = ledger.jobs() if self.archive.files else [Job([], ledger.days)]
+            with self._mode(jobs):
+                counts = self._count(jobs)
+            files = [file for job in jobs for file in job.files]
+            moved = changed(self.archive.spark, files) if self.caching and files else {}
+            if ledger.record(counts.collected, moved, additive=is_additive(self.settings.logs)):
+                return counts
+
+    def points(self, rows: pa.Table, ledger: Ledger) -> pa.Table:
+        """What to add to histograms, after a second look at the days that seem to hide a heavy price."""
+        publishers, logs = Publishers(rows), self.settings.logs
+        found = [bins for name in publishers if (bins := spikes(merge(publishers.rows(name)))).num_rows]
+        if not found:
+            return SCHEMA.empty_table()
+        bins = pa.concat_tables(found).combine_chunks()
+        job = ledger.job_for(days_of(bins))
+        if logs.format == "openrtb":  # The responses may be in any file.
+            job = job._replace(files=self.archive.files)
+        with self._mode([job]):
+            if (checked := self._checked([job], every_day=False)) is None:
+                return SCHEMA.empty_table()
+            return corrections(auctions(checked, logs), bins, logs).toArrow().cast(SCHEMA)
+
+    def _count(self, jobs: Sequence[Job]) -> Counts:
+        rows, logs = self._checked(jobs, every_day=self.caching), self.settings.logs
+        if rows is None:
+            return Counts(SCHEMA.empty_table())
+        is_large = self._bytes(jobs) >= SMALL
+        usual = Usual.glance(rows, label_columns(logs)) if is_large else Usual([], {})
+        limits.check_early(rows, usual.variety, self.settings)
+        whole = histograms(auctions(rows, logs), logs, usual)
+        if is_large or self.caching:
+            self.cleanup.callback(whole.persist().unpersist)
+        wanted = coarsened(whole, self.priced_from)
+        if is_large:
+            limits.check_in_spark(wanted, self.settings)
+        return Counts(wanted.toArrow().cast(SCHEMA), whole)
+
+    def _checked(self, jobs: Sequence[Job], *, every_day: bool) -> DataFrame | None:
+        self.files_read.update(file for job in jobs for file in job.files)
+        parts = [(source, job.days) for job in jobs for source in self.archive.sources(job.files)]
+        return checked_rows(parts, self.settings, every_day=every_day) if parts else None
+
+    def _bytes(self, jobs: Sequence[Job]) -> float:
+        return (
+            sum(file.size for job in jobs for file in job.files) if self.archive.files else self.archive.size
+        )
+
+    def _mode(self, jobs: Sequence[Job]) -> AbstractContextManager[None]:
+        return light_work(self.archive.spark) if self._bytes(jobs) < TINY else nullcontext()
+
+
+def days_of(rows: pa.Table) -> Collection[int]:
+    """The days that have histograms, counted from 1970."""
+    return pc.unique(rows["day"].cast(pa.int32())).to_pylist()
