@@ -1,5 +1,6 @@
 """Each contract's status, and the reason for it in words that ad operations can act on."""
 
+from math import ceil, floor, log10
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from repbid.planning.cushion import TOLERANCE
 from repbid.planning.day import Day
 from repbid.planning.ledger import Ledger
 from repbid.planning.problem import rivals
-from repbid.planning.words import count, cpm, percent, some
+from repbid.words import count, cpm, percent, some
 from repbid.targeting import unmatched
 
 
@@ -159,7 +160,7 @@ class _Explainer:
         if final > target:
             fix = ", or loosen the targets of those contracts" if others else ", or widen its targeting"
             sentences.append(
-                f"At that price the flight ends at {cpm(final, up=True)} CPM. Raise target_cpm to that{fix}."
+                f"At that price the flight ends at {cpm(_rounded_up(final))} CPM. Raise target_cpm to that{fix}."
             )
         return " ".join(sentences)
 
@@ -172,6 +173,16 @@ class _Explainer:
         if self.day.cushion_kept[j] == 0:
             return f"{text} Its segments are too full for a safety margin."
         return text
+
+
+def _rounded_up(price: float) -> float:
+    """The price at the precision of ``cpm``, and high enough to serve as the target.
+
+    >>> cpm(_rounded_up(2.341)), cpm(_rounded_up(0.012345)), cpm(_rounded_up(2.5))
+    ('2.35', '0.0124', '2.50')
+    """
+    step = 10.0 ** min(floor(log10(price)) - 2, -2)
+    return step * ceil(price / step - 1e-3)
 
 
 def _remedy(shared: bool) -> str:

@@ -12,7 +12,7 @@ from repbid.planning.book import Book, flight_days
 from repbid.planning.delivery import Reports, Source, delivery_source, read_reports
 from repbid.planning.market import WEEK, Market
 from repbid.planning.problem import ratio, targets
-from repbid.planning.words import count, some
+from repbid.words import count, some
 from repbid.settings import Settings
 from repbid.targeting import eligibility, nearest_texts
 

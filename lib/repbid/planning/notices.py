@@ -3,7 +3,7 @@
 import numpy as np
 
 from repbid.planning.day import Day
-from repbid.planning.words import count, percent
+from repbid.words import count, percent
 from repbid.targeting import unmatched
 
 #: The share of planned wins on assumed prices above which a run says so.
