@@ -128,6 +128,12 @@ def test_a_publisher_without_traffic_delivers_nothing():
     assert result.contracts.delivered.tolist() == [0] * 6
 
 
+def test_targeting_that_matches_no_traffic_is_a_warning():
+    result = run(book(contract("c", 10, None, "region=A"), rows=steady(days=WEEK, volume=small)), last=0)
+    assert result.contracts.delivered[0] == 0
+    assert result.warnings[0].startswith("Publisher news: c: region=A matches no traffic.")
+
+
 def test_high_water_mark_serves_the_scarcest_first_and_the_rest_from_what_is_left():
     two = book(contract("broad", 9_000), contract("narrow", 8_000, None, "region=a"))
     order, rate = serving_rates(day_problem(two, DAY, settings(**EXACT)))

@@ -21,7 +21,7 @@ from repbid.planning.pacing import pace_flights
 from repbid.progress import log
 from repbid.serving.tables import Tables
 from repbid.settings import Settings
-from repbid.targeting import eligibility
+from repbid.targeting import eligibility, unmatched
 
 METHODS = ("repbid", "contracts_first", "fixed_bid", "paper", "high_water_mark", "hindsight")
 #: What the summary counts: this part of what is due, this multiple of the target, this part of the days.
@@ -101,7 +101,11 @@ class _Run:
 
     def __init__(self, book: Book, field: Field, settings: Settings, seed: int) -> None:
         self.book, self.field, self.settings, self.seed = book, field, settings, seed
-        self.warnings: list[str] = []
+        self.warnings = [
+            f"{contract.contract_id}: {note}"
+            for contract in field.contracts
+            for note in unmatched(contract.targeting, book.cells.segments)
+        ]
 
     def replay(self, methods: list[str], most_draws: int) -> list[Score]:
         field, settings = self.field, self.settings

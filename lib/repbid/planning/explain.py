@@ -10,8 +10,8 @@ from repbid.planning.cushion import TOLERANCE
 from repbid.planning.day import Day
 from repbid.planning.ledger import Ledger
 from repbid.planning.problem import rivals
-from repbid.words import count, cpm, percent, some
 from repbid.targeting import unmatched
+from repbid.words import count, cpm, percent, some
 
 
 class Verdict(NamedTuple):

@@ -12,9 +12,9 @@ from repbid.planning.book import Book, flight_days
 from repbid.planning.delivery import Reports, Source, delivery_source, read_reports
 from repbid.planning.market import WEEK, Market
 from repbid.planning.problem import ratio, targets
-from repbid.words import count, some
 from repbid.settings import Settings
 from repbid.targeting import eligibility, nearest_texts
+from repbid.words import count, some
 
 #: However much a contract has overspent, a day's target stays above this part of its own. A target
 #: near zero would claim all the cheapest auctions and push up the prices of the other contracts.

@@ -10,10 +10,10 @@ from repbid.cells import Cells
 from repbid.landscape import Landscapes, fit_landscapes
 from repbid.planning.book import Book, in_flight, model_start
 from repbid.planning.overrides import own_forecast
-from repbid.words import some
 from repbid.segments import UNSEEN
 from repbid.settings import Settings
 from repbid.supply import forecast_supply
+from repbid.words import some
 
 WEEK = 7
 LONGEST_HORIZON = 53 * WEEK

@@ -3,8 +3,8 @@
 import numpy as np
 
 from repbid.planning.day import Day
-from repbid.words import count, percent
 from repbid.targeting import unmatched
+from repbid.words import count, percent
 
 #: The share of planned wins on assumed prices above which a run says so.
 MUCH_ASSUMED = 0.25

@@ -7,8 +7,8 @@ import pyarrow.compute as pc
 from repbid.arrays import Floats, Ints
 from repbid.bidding import BidCurves, win_totals
 from repbid.errors import PlanError
-from repbid.words import some
 from repbid.segments import UNSEEN
+from repbid.words import some
 
 #: The most by which a contract's impressions or spend may differ from the plan, as a fraction.
 TOLERANCE = 0.005
