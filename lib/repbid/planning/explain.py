@@ -160,7 +160,8 @@ class _Explainer:
         if final > target:
             fix = ", or loosen the targets of those contracts" if others else ", or widen its targeting"
             sentences.append(
-                f"At that price the flight ends at {cpm(_rounded_up(final))} CPM. Raise target_cpm to that{fix}."
+                f"At that price the flight ends at {cpm(_rounded_up(final))} CPM. "
+                f"Raise target_cpm to that{fix}."
             )
         return " ".join(sentences)
 
