@@ -106,3 +106,14 @@ def test_a_lifted_contract_keeps_a_slope_that_bids_can_follow(objective):
     plan = solve(PRICES, [LANDSCAPE], [100], [[1, 1]], [30, 30], [1, 1], objective)
     assert plan.status == "relaxed"
     assert plan.slope.max() < 200
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_what_one_objective_achieves_the_other_does_not_give_up(seed):
+    book, priority = random_book(seed)
+    first = solve(*book, "kl", priority=priority)
+    edge = book._replace(demand=book.demand - first.shortfall, target=first.effective_target)
+    plan = solve(*edge, "l2", priority=priority)
+    assert plan.converged
+    np.testing.assert_allclose(plan.delivered, edge.demand, rtol=1e-7)
+    np.testing.assert_allclose(plan.effective_target, edge.target, rtol=1e-6)

@@ -32,7 +32,7 @@ def ascend(market: Market, objective: Objective, target: Floats) -> Optimum:
     zeros = np.zeros(len(market.demand))
     flat = Lines(zeros, objective.level(market.demand / market.reach), zeros)
     start = Point(market, objective, flat)
-    newton = Newton(start, Penalty.gentle(market, target))
+    newton = Newton(start, Penalty.gentle(market, objective.name, target))
     growth, stage_start, stalled = _GROWTH, 0, 0
     for steps in range(_MAX_STEPS):
         error, penalty = newton.residuals.error, newton.penalty

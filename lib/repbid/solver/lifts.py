@@ -15,7 +15,7 @@ from repbid.arrays import Bools, Floats
 from repbid.solver.dual import Point
 from repbid.solver.market import Market
 
-_FIRST_STIFFNESS = 0.3
+_FIRST_STIFFNESS = {"l2": 0.3, "kl": 3.0}  # a KL line is the logarithm of a share, so it is steeper
 _FULL_STIFFNESS = 1e5
 _ROUNDING = 1e-13
 
@@ -37,16 +37,23 @@ class Penalty:
     limited: Bools
     scale: Floats  # the target, or a small price in place of 0
     reference: Floats
-    stiffness: float = _FIRST_STIFFNESS
+    stiffness: float
 
     @classmethod
-    def gentle(cls, market: Market, target: Floats) -> "Penalty":
+    def gentle(cls, market: Market, objective: str, target: Floats) -> "Penalty":
         """The first and softest penalty."""
         scale = np.clip(target, market.small_price, max(market.prices[-1], market.small_price))
         limited = target < market.prices[-1]
         mean = market.cost.take(market.row + len(market.prices) - 1)
         reference = np.maximum(scale, market.by_contract(market.pair_supply * mean) / market.reach / 2)
-        return cls(market.demand, np.where(limited, target, 0.0), limited, scale, reference)
+        return cls(
+            market.demand,
+            np.where(limited, target, 0.0),
+            limited,
+            scale,
+            reference,
+            _FIRST_STIFFNESS[objective],
+        )
 
     @cached_property
     def threshold(self) -> Floats:

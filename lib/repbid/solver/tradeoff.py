@@ -75,7 +75,7 @@ def frontier(
     tightest, loosest = plan_at(np.nan_to_num(problem.least_target)), plan_at(np.inf)
     delivers = problem.grant.impressions > 0
     low, high = (plan.spend / np.where(delivers, plan.delivered, 1.0) for plan in (tightest, loosest))
-    # A blend of two plans is a plan, so the targets in between can all be met.
+    # A blend of two plans is a plan, so prices between the two ends are within reach.
     between = [plan_at(low + (high - low) * part**2) for part in np.linspace(0, 1, points)[1:-1]]
     plans = [tightest, *between, loosest]
 
