@@ -20,7 +20,7 @@ def settings_for(path, *, timezone="UTC", limits=None, **logs):
             "timezone": timezone,
             "logs": {**place, "segment_by": ["region"], **logs},
             "contracts": {"path": "contracts.csv"},
-            "output": {"path": f"{path}-warehouse"},
+            "output": {"path": f"{path}-warehouse".replace("*", "")},
             "limits": limits or {},
         }
     )

@@ -124,6 +124,18 @@ def test_a_file_that_grows_under_the_scan_costs_only_its_own_days(folder, cached
     assert (prices_of(after), after.files_read) == ([("CA", 1, 1), ("NY", 1, 2)], 1)
 
 
+def test_files_at_a_hadoop_uri_are_cached(spark, folder):
+    def cached():
+        warehouse = Warehouse(spark, settings_for(folder).output)
+        return read(spark, f"file://{folder}", warehouse=warehouse, cache="always")
+
+    save(folder / "a 100% [1].csv", [(NOON, "news", "CA", 1)])
+    cached()
+    save(folder / "b.csv", [(NOON, "news", "CA", 1)])
+    logs = cached()
+    assert (prices_of(logs), logs.files_read, logs.files_reused) == ([("CA", 1, 2)], 1, 1)
+
+
 def test_small_logs_are_not_worth_a_commit(folder, cached):
     save(folder / "a.csv", [(NOON, "news", "CA", 1)])
     assert prices_of(cached(cache="auto")) == [("CA", 1, 1)]
@@ -141,5 +153,7 @@ def test_a_delta_table_is_cached_file_by_file(spark, folder, cached):
     add(1, "a b/c")
     assert prices_of(cached(format="delta")) == [("a b/c", 1, 1)]
     add(2, "NY")
-    logs = cached(format="delta")
+    spark.sql(f"CREATE TABLE cached_auctions USING delta LOCATION '{folder}'")
+    logs = cached(format="delta", table="cached_auctions")
+    spark.sql("DROP TABLE cached_auctions")
     assert (prices_of(logs), logs.files_read, logs.files_reused) == ([("a b/c", 1, 1), ("NY", 1, 1)], 1, 1)

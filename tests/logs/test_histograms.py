@@ -43,7 +43,7 @@ def test_round_prices_of_any_size_are_kept_apart_from_their_neighbours(spark, tm
         float(f"{digits}e{power}") for digits in (1, 1.0001, 2.13, 2.1301, 9.99) for power in range(-2, 8)
     )
     logs = read(spark, write(tmp_path / "a.csv", csv_text((NOON, "news", "CA", price) for price in prices)))
-    assert prices_of(logs) == [("CA", price, 1) for price in prices]
+    assert sorted(prices_of(logs)) == [("CA", price, 1) for price in prices]
 
 
 def test_cells_are_the_same_whatever_the_split_the_partitions_or_the_range(spark, tmp_path):

@@ -59,6 +59,14 @@ def auctions(rows: DataFrame, logs: LogSettings) -> DataFrame:
     return _one_for_each("auction_key", rows, logs) if has_bid_rows(logs) else rows
 
 
+def accepted(rows: DataFrame, condition: str) -> DataFrame:
+    """The rows without a fault that meet a condition.
+
+    Spark would rewrite a filter in terms of the raw columns, and parse each value once for every use of it.
+    """
+    return rows.selectExpr("*", f"explode(IF(fault = 0 AND {condition}, array(0), NULL)) AS _once")
+
+
 def _checked(source: Source, days: Collection[int], settings: Settings, every_day: bool) -> DataFrame:
     logs, fields = settings.logs, layout(source, settings.logs)
     real = [day for day in days if day != NO_DAY] or [NO_DAY]

@@ -6,7 +6,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
-from urllib.parse import unquote, urlparse
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -115,11 +114,13 @@ def table_files(spark: SparkSession, logs: LogSettings, frame: DataFrame, least_
     is_zoned = any(frame.schema[name].dataType.typeName() == "timestamp" for name in partitions)
     if size < least_bytes or not is_plain or is_zoned:
         return TableFiles(size)
-    files = versions(spark, frame.inputFiles())
-    folders = "".join(f"/{re.escape(name)}=[^/]*" for name in partitions)
-    inside = re.compile(rf"{re.escape(unquote(urlparse(detail['location']).path))}{folders}/[^/]*$")
+    names = frame.inputFiles()
+    files = versions(spark, names)
+    pattern = "(.*)" + "".join(f"/{re.escape(name)}=[^/]*" for name in partitions) + "/[^/]*"
+    bases = {found and found[1] for found in (re.fullmatch(pattern, file.path) for file in files)}
+    in_folders = not partitions or (len(bases) == 1 and None not in bases)
     return (
-        TableFiles(size, files, partitions) if all(inside.search(f.path) for f in files) else TableFiles(size)
+        TableFiles(size, files, partitions) if in_folders and len(files) == len(names) else TableFiles(size)
     )
 
 

@@ -32,6 +32,8 @@ _MEANING = {
 _SPEED = {
     # The first-level map holds 65,536 groups, and costs more than it saves on a scan's many more.
     "spark.sql.codegen.aggregate.map.twolevel.enabled": "false",
+    # Inferred filters would be rewritten in terms of the raw columns, and parse each value many times.
+    "spark.sql.constraintPropagation.enabled": "false",
     "spark.sql.optimizer.canChangeCachedPlanOutputPartitioning": "true",
     "spark.sql.inMemoryColumnarStorage.batchSize": "500",
 }

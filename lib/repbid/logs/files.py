@@ -6,7 +6,6 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
-from urllib.parse import unquote, urlparse
 
 from pyspark.errors import AnalysisException
 from pyspark.sql import SparkSession
@@ -82,10 +81,11 @@ def list_uris(spark: SparkSession, globs: Sequence[str]) -> list[LogFile]:
 
 
 def versions(spark: SparkSession, uris: Sequence[str]) -> list[LogFile]:
-    """The present versions of files that Spark names by URL-encoded URIs."""
-    if all(uri.startswith("file:") for uri in uris):
-        return sorted(stat(unquote(urlparse(uri).path)) for uri in uris)
-    return list_uris(spark, [escape_glob(unquote(uri)) for uri in uris])
+    """The present versions of files that Hadoop names. Those that are not there are left out."""
+    if not all(uri.startswith("file:") for uri in uris):
+        return list_uris(spark, [escape_glob(uri) for uri in uris])
+    paths = (re.sub("^file:/+", "/", uri) for uri in uris)
+    return sorted(stat(path) for path in paths if os.path.exists(path))
 
 
 def changed(spark: SparkSession, files: Sequence[LogFile]) -> dict[LogFile, int | None]:

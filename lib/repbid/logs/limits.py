@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 
 from repbid.errors import InputError
-from repbid.logs.auctions import segment_columns
+from repbid.logs.auctions import accepted, segment_columns
 from repbid.logs.sql import trimmed
 from repbid.logs.usual import GLANCE
 from repbid.settings import Settings
@@ -18,7 +18,7 @@ def check_early(rows: DataFrame, variety: int, settings: Settings) -> None:
     names, limits = ["publisher", *segment_columns(settings.logs), "contract"], settings.limits
     if variety <= min(GLANCE // 2, limits.max_segments):
         return
-    sample = rows.where(f"fault = 0 AND {trimmed('publisher')} != ''").limit(2 * limits.max_segments + GLANCE)
+    sample = accepted(rows, f"{trimmed('publisher')} != ''").limit(2 * limits.max_segments + GLANCE)
     labels = sample.selectExpr(*(f"{trimmed(name)} AS {name}" for name in names))
     found = labels.select(*names[:-1]).distinct().count()
     if found > limits.max_segments:

@@ -10,6 +10,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from repbid.arrays import Ints
+from repbid.logs.auctions import accepted
 from repbid.logs.bins import EXACT, KINDS, price_edges
 from repbid.logs.collected import Merged
 from repbid.logs.histograms import KEYS, binned, labels
@@ -56,11 +57,7 @@ def _lightest(merged: Merged) -> Ints:
 def corrections(auctions: DataFrame, bins: pa.Table, logs: LogSettings) -> DataFrame:
     """Histograms to add, which move each heavy price in ``bins`` from its bin to a cell of its own."""
     codes = ", ".join(map(str, np.unique(bins["code"].to_numpy())))
-    # As a filter on the rows, this test would be rewritten to parse each price once for every use of it.
-    rows = binned(auctions).selectExpr(
-        "*", f"explode(IF(fault = 0 AND code IN ({codes}), array(0), NULL)) AS _once"
-    )
-    rows = rows.selectExpr(
+    rows = accepted(binned(auctions), f"code IN ({codes})").selectExpr(
         *(f"{label} AS {name}" for name, label in labels(logs).items()),
         *("date_from_unix_date(day) AS day", "floor", "code", "micros", "units", "excess"),
     )
