@@ -24,7 +24,7 @@ from repbid.backtesting import METHODS, Backtest, backtest_books
 from repbid.planning import Book
 from repbid.settings.plan import PlanSettings
 
-REPORTED_SEEDS, TUNING_SEEDS = range(4), range(100, 102)
+REPORTED_SEEDS, TUNING_SEEDS = range(10, 14), range(100, 102)
 DRAWS = 50_000
 CANDIDATES = [(0, 0), (0.1, 0), (0, 0.1), (0.05, 0.1), (0.1, 0.1), (0.2, 0.1), (0.1, 0.15)]
 HEADINGS = {

@@ -69,6 +69,13 @@ def test_an_overbid_never_costs_another_contract_its_goal():
     assert [rows[name]["expected_impressions"] for name in rows] == pytest.approx([1_000, 19_000])
 
 
+def test_an_overbid_shrinks_to_the_room_that_is_left():
+    nearly, full = contract("c", 10_000, first=-6), contract("full", 17_800)
+    rows = by(planned(book(nearly, full, delivery=[("c", -1, 9_000)])).plans)
+    assert rows["c"]["overbid"] == pytest.approx((0.95 * 20_000 - 17_800) / 1_000)
+    assert rows["full"]["shortfall"] == 0
+
+
 def test_the_cap_bounds_a_day_and_never_passes_the_goal():
     assert cap(planned(book(contract("c", 5_000)))) == 5_000
     assert cap(planned(book(contract("c", 5_000, last=4)), **EXACT)) == 1_000

@@ -2,13 +2,14 @@
 
 Together they are the cushion. It is not worth a shortfall or a higher target, so where it causes
 one it is halved and then dropped, in the full segments concerned and for the contracts there.
-A firm wish yields only to a shortfall.
+A firm wish is kept as far as the supply allows, whatever it does to prices.
 """
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array, hstack
 
 from repbid.arrays import Bools, Floats
 from repbid.planning.pacing import Pace
@@ -19,6 +20,8 @@ MOST_ROUNDS = 6
 #: Smaller relative shortfalls and lifts are the solver's rounding.
 TOLERANCE = 1e-5
 FULL = 0.999
+#: Firm wishes stop short of filling a segment: no contract could then choose its prices.
+FIRM_FILL = 0.95
 
 
 class Settled(NamedTuple):
@@ -52,6 +55,7 @@ def settle(bare: DayProblem, pace: Pace, margin: float) -> Settled:
     if not (hurt & supplied).any() or (margin == 0 and (wish == bare.demand).all()):
         return result
 
+    bare = replace(bare, demand=bare.demand + _room_for(pace.firm * (wish - bare.demand), bare))
     floor = Settled(bare, bare.solve(), 0 * kept)
     overbooked = falls_short(bare, floor.plan)
     # Delivery comes before spend: a target that must rise anyway may rise as much again for the cushion.
@@ -64,9 +68,7 @@ def settle(bare: DayProblem, pace: Pace, margin: float) -> Settled:
         plan = result.plan
         cut = plan.shortfall > floor.plan.shortfall + TOLERANCE * result.problem.demand
         hurt = cut | (plan.effective_target > limit * (1 + TOLERANCE))
-        contracts, segments = _yielding(bare, plan, claim, hurt, (kept > 0) & ~pace.firm, segment_kept > 0)
-        if cut.any() and not contracts.any() and not segments.any():
-            contracts, segments = _yielding(bare, plan, claim, cut, kept > 0, segment_kept > 0)
+        contracts, segments = _yielding(bare, plan, claim, hurt, kept > 0, segment_kept > 0)
         if not contracts.any() and not segments.any():
             return result
         # Halving is worth a solve only where the bare problem leaves some room.
@@ -74,6 +76,24 @@ def settle(bare: DayProblem, pace: Pace, margin: float) -> Settled:
         kept, segment_kept = (kept - drop * contracts).clip(0), (segment_kept - drop * segments).clip(0)
         result = attempt(kept, segment_kept)
     return floor
+
+
+def _room_for(extra: Floats, bare: DayProblem) -> Floats:
+    """As much of each ``extra`` as fits after every contract's demand, prices apart."""
+    if not extra.any():
+        return extra
+    size = len(extra)
+    twice = replace(
+        bare,
+        prices=np.ones(1),
+        landscapes=np.ones((len(bare.supply), 1)),
+        supply=bare.supply * FIRM_FILL,
+        eligible=csr_array(hstack([bare.eligible, bare.eligible])),
+        demand=np.append(bare.demand, extra),
+        target=np.full(2 * size, np.inf),
+        priority=np.repeat([0.0, 1.0], size),
+    )
+    return (extra - twice.solve().shortfall[size:]).clip(0)
 
 
 def _yielding(
