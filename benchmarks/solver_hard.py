@@ -1,6 +1,5 @@
 """Does every book get a plan? Seeded hard books and the real ones, each checked cell by cell."""
 
-import time
 from collections.abc import Iterable
 
 import numpy as np
@@ -14,16 +13,7 @@ from repbid.arrays import Floats
 from repbid.solver import Plan, solve
 
 OBJECTIVES = ("l2", "kl")
-HEADER = (
-    "Solves",
-    "Converged",
-    "With cuts",
-    "With lifts",
-    "Mean steps",
-    "Most steps",
-    "Worst breach",
-    "Mean ms",
-)
+HEADER = ("Solves", "Converged", "With cuts", "With lifts", "Mean steps", "Most steps", "Worst breach")
 
 
 def breach(book: Book, plan: Plan) -> float:
@@ -46,23 +36,15 @@ def breach(book: Book, plan: Plan) -> float:
 
 
 def _outcome(book: Book, priority: Floats | None, objective: str) -> tuple[float, ...]:
-    start = time.process_time()
     plan = solve(*book, objective, priority=priority)
-    seconds = time.process_time() - start
     lifted = (plan.effective_target > book.target).any()
-    return plan.converged, plan.shortfall.any(), lifted, plan.iterations, breach(book, plan), seconds
+    return plan.converged, plan.shortfall.any(), lifted, plan.iterations, breach(book, plan)
 
 
 def _summary(outcomes: Iterable[tuple[float, ...]]) -> list[object]:
-    converged, cut, lifted, steps, breaches, seconds = np.array(list(outcomes), dtype=float).T
+    converged, cut, lifted, steps, breaches = np.array(list(outcomes), dtype=float).T
     counts = [f"{int(count):,}" for count in (len(steps), converged.sum(), cut.sum(), lifted.sum())]
-    return [
-        *counts,
-        f"{steps.mean():.0f}",
-        int(steps.max()),
-        f"{breaches.max():.0e}",
-        f"{1e3 * seconds.mean():.1f}",
-    ]
+    return [*counts, f"{steps.mean():.0f}", int(steps.max()), f"{breaches.max():.0e}"]
 
 
 def _kind(kind: int, books: int) -> list[object]:
