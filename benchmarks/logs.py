@@ -43,7 +43,7 @@ class Case(NamedTuple):
     name: str
     rows: int
     kind: str
-    repeats: int  #: More than one where the JVM meets the format for the first time.
+    rounds: int  #: More than one where the JVM meets the format for the first time.
     skewed: bool = False
 
 
@@ -53,21 +53,25 @@ class Timing(NamedTuple):
     megabytes: float  #: The peak resident memory of this process.
 
 
-def timed(work: Callable[[], Any], repeats: int = 1) -> Timing:
-    """The fastest of some runs."""
-    process, done, peak, times = psutil.Process(), threading.Event(), [0], []
+def timed(work: Callable[[], Any]) -> Timing:
+    process, done, peak = psutil.Process(), threading.Event(), [0]
 
     def watch() -> None:
         while not done.wait(0.05):
             peak[0] = max(peak[0], process.memory_info().rss)
 
     threading.Thread(target=watch, daemon=True).start()
-    for _ in range(repeats):
-        started = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - started)
+    started = time.perf_counter()
+    result = work()
+    seconds = time.perf_counter() - started
     done.set()
-    return Timing(result, min(times), peak[0] / 2**20)
+    return Timing(result, seconds, peak[0] / 2**20)
+
+
+def fastest(works: list[Callable[[], Any]], rounds: int) -> list[Timing]:
+    """Each one's best time. They take turns, so that none has a warmer JVM than the others."""
+    timings = [[timed(work) for work in works] for _ in range(rounds)]
+    return [min(own, key=lambda timing: timing.seconds) for own in zip(*timings, strict=True)]
 
 
 def repbid(spark: SparkSession, folder: Path, kind: str, warehouse: Path | None = None) -> Logs:
@@ -107,13 +111,15 @@ def bare_scan(spark: SparkSession, folder: Path, kind: str) -> None:
 
 def duck(folder: Path, kind: str) -> int:
     with duckdb.connect() as connection:
-        connection.execute("SET TimeZone = 'UTC'")
+        connection.execute("SET enable_progress_bar = false")
         reader = connection.read_parquet if kind == "parquet" else connection.read_csv
-        reader(f"{folder}/*").create_view("logs")
+        # DuckDB's dates of zoned times are slow, and these are all in UTC.
+        naive = "* REPLACE (make_timestamp(epoch_us(timestamp)) AS timestamp)"
+        reader(f"{folder}/*").project(naive).create_view("logs")
         return connection.execute(GROUP_BY).to_arrow_table().num_rows
 
 
-def in_spark(spark: SparkSession, folder: Path, case: Case) -> tuple[Timing, Timing, Timing]:
+def in_spark(spark: SparkSession, folder: Path, case: Case) -> list[Timing]:
     """repbid, the plain groupBy and the bare scan."""
 
     def ours() -> Logs:
@@ -122,7 +128,7 @@ def in_spark(spark: SparkSession, folder: Path, case: Case) -> tuple[Timing, Tim
         return logs
 
     theirs, scan = (partial(peer, spark, folder, case.kind) for peer in (plain, bare_scan))
-    return timed(ours, case.repeats), timed(theirs, case.repeats), timed(scan, case.repeats)
+    return fastest([ours, theirs, scan], case.rounds)
 
 
 def cache_rows(spark: SparkSession, folder: Path, scratch: Path, cold: Timing) -> list[list[object]]:
@@ -144,16 +150,8 @@ def cache_rows(spark: SparkSession, folder: Path, scratch: Path, cold: Timing) -
     return rows
 
 
-def main(quick: bool = False) -> None:
-    small, large, text = (28_000, 56_000, 28_000) if quick else (20_000_000, 200_000_000, 5_000_000)
-    cases = [
-        Case("Parquet", small, "parquet", 3),
-        Case("Parquet, one publisher has 90%", small, "parquet", 1, skewed=True),
-        Case("Parquet", large, "parquet", 1),
-        Case("CSV", text, "csv", 2),
-        Case("CSV in gzip", text, "csv.gz", 1),
-    ]
-    cases = cases[2::2] if quick else cases
+def compare(cases: list[Case]) -> None:
+    """Print the two tables. The cache is timed on the case with the most rows."""
     spark = spark_session()
     with tempfile.TemporaryDirectory() as scratch, scoped_conf(spark, {"spark.sql.session.timeZone": "UTC"}):
         root = Path(os.environ.get("REPBID_BENCHMARK_DATA") or scratch).absolute()
@@ -164,7 +162,7 @@ def main(quick: bool = False) -> None:
         cached = cache_rows(spark, folders[largest], Path(scratch), spark_rows[largest][0])
         table = []
         for case, (ours, theirs, scan) in spark_rows.items():
-            ducks = timed(partial(duck, folders[case], case.kind), case.repeats)
+            [ducks] = fastest([partial(duck, folders[case], case.kind)], case.rounds)
             assert ducks.result == theirs.result == unpacked(ours.result)
             seconds = (f"{timing.seconds:.1f}" for timing in (ours, theirs, scan, ducks))
             ratio = f"{theirs.seconds / ours.seconds:.2f}"
@@ -174,6 +172,18 @@ def main(quick: bool = False) -> None:
     peers = ["repbid, s", "Plain groupBy, s", "Bare scan, s", "DuckDB, s", "groupBy / repbid"]
     print_table("Logs to histograms", ["Logs", "Rows", "Cells", *peers, "Python driver, MB"], table)
     print_table("The cache", ["Run", "Files scanned", "Rows scanned", "Seconds", "Times faster"], cached)
+
+
+def main(quick: bool = False) -> None:
+    small, large, text = (28_000, 56_000, 28_000) if quick else (20_000_000, 200_000_000, 5_000_000)
+    cases = [
+        Case("Parquet", small, "parquet", 5),
+        Case("Parquet, one publisher has 90%", small, "parquet", 1, skewed=True),
+        Case("Parquet", large, "parquet", 1),
+        Case("CSV", text, "csv", 3),
+        Case("CSV in gzip", text, "csv.gz", 1),
+    ]
+    compare(cases[2::2] if quick else cases)
 
 
 if __name__ == "__main__":

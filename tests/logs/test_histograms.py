@@ -208,7 +208,7 @@ def test_the_callers_session_plays_no_part_and_is_left_as_it_was(spark, tmp_path
     path = write(tmp_path / "a.csv", csv_text([("2026-06-01 23:00:00", "news", "CA", 1)]))
     theirs = {
         "spark.sql.session.timeZone": "America/Adak",
-        "spark.sql.ansi.enabled": "false",
+        "spark.sql.ansi.enabled": "true",
         "spark.sql.caseSensitive": "true",
     }
     with scoped_conf(spark, theirs):

@@ -182,6 +182,7 @@ REFUSED = {
     "late-latin.csv": (LONG + CLEAN.encode("cp1252"), "Z.rich.*not valid UTF-8"),
     "unmarked.csv": (CLEAN.encode("utf-16-le"), "UTF-16 or UTF-32 with no byte-order mark"),
     "wide.json": (json_text(RECORDS).encode("utf-16"), "is in UTF-16"),
+    "open-quote.csv": (csv_text([ROWS[0]] * 3).replace("Z,news", 'Z,"news', 1).encode("utf-16"), "swallows"),
     "doubtful.csv": (
         csv_text([(*ROWS[0][:3], "1,250")], delimiter=";"),
         "may be 1.250 or 1250.*logs.decimal",

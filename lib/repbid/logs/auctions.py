@@ -30,7 +30,7 @@ from repbid.settings.logs import LogSettings
 NO_DAY, SKIPPED = 0, -1
 
 #: Above these, a CPM or a weight is taken for a placeholder. They also keep sums within 64 bits.
-MAX_PRICE, MAX_WEIGHT = 1e9, 1e10
+MAX_PRICE, MAX_WEIGHT = 1e8, 1e10
 
 _EVIDENCE_LENGTH = 120
 
@@ -135,6 +135,7 @@ def _checks(source: Source, fields: Layout, logs: LogSettings) -> list[tuple[str
     """Each fault's condition and the value to show, in the order of testing. NaN exceeds every number."""
     most = f"{MAX_PRICE / fields.cpm_per_unit!r}D"
     checks = [
+        (source.runaway, Fault.OPEN_QUOTE, f"nvl({source.malformed}, CAST({fields.time.sql} AS STRING))"),
         (f"{source.malformed} IS NOT NULL", Fault.MALFORMED, source.malformed),
         ("_clock IS NULL", Fault.TIME, fields.time.sql),
         (f"_price > {most}", Fault.PRICE, fields.price.sql),

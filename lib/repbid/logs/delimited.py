@@ -19,6 +19,8 @@ SEPARATORS = ",;\t|^"
 #: How far down a header may stand, and how many rows show the decimal mark.
 _TITLE_LINES, _SAMPLE_ROWS = 20, 2000
 
+_TWO_LINES = r"\S\s*[\r\n]\s*\S"
+
 #: Java's names for the encodings that it does not know by Python's.
 _JAVA_NAMES = {
     **{f"cp{page}": f"MS{page}" for page in (874, 932, 949, 950)},
@@ -82,7 +84,11 @@ class Dialect:
         for title in self.titles:
             fillers.append(one_of("_cell0", _split(title, self.separator)[:1]))
         filler = f"nvl({' OR '.join(fillers)}, false)"
-        return Source(place, frame, find, self.columns, self.decimal, "_malformed", filler, TAG)
+        runaway = "false"
+        if self.multiline:
+            plain = [field.sql for name in (*wanted.time, *wanted.numbers) if (field := find(name))]
+            runaway = f"concat_ws('', _malformed, {', '.join(plain) or 'NULL'}) RLIKE {literal(_TWO_LINES)}"
+        return Source(place, frame, find, self.columns, self.decimal, "_malformed", runaway, filler, TAG)
 
 
 def dialect(file: LogFile, text: Text, wanted: Wanted, decimal: str | None) -> Dialect | None:

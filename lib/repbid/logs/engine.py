@@ -15,7 +15,6 @@ from repbid.spark import scoped_conf
 
 #: What the result depends on, whatever the caller's session has.
 _MEANING = {
-    "spark.sql.ansi.enabled": "true",
     "spark.sql.caseSensitive": "false",
     "spark.sql.variable.substitute": "false",
     "spark.sql.timestampType": "TIMESTAMP_LTZ",
@@ -34,14 +33,16 @@ _SPEED = {
     "spark.sql.codegen.aggregate.map.twolevel.enabled": "false",
     # Inferred filters would be rewritten in terms of the raw columns, and parse each value many times.
     "spark.sql.constraintPropagation.enabled": "false",
+    # The default counts each file as 4 MB more than it is, which shares a short scan out unevenly.
+    "spark.sql.files.openCostInBytes": str(2**19),
     "spark.sql.optimizer.canChangeCachedPlanOutputPartitioning": "true",
     "spark.sql.inMemoryColumnarStorage.batchSize": "500",
 }
 
 _FAILED_FILE = re.compile(r"\[FAILED_READ_FILE\.(\w+)\] Encountered error while reading file (\S+?)\.\s")
 _DAMAGE = re.compile(
-    r"EOFException|ZipException|Zstd\w*Exception|ParquetDecoding|CRC|crc error|[Cc]orrupt|gzip|"
-    r"not a Parquet|Unexpected end"
+    r"EOFException|ZipException|Zstd\w*Exception|ParquetDecoding|CRC|Checksum|crc error|[Cc]orrupt|"
+    r"gzip|not a Parquet|Unexpected end"
 )
 
 
@@ -49,6 +50,8 @@ _DAMAGE = re.compile(
 def scanning(spark: SparkSession, settings: Settings) -> Iterator[None]:
     """Set the session for the block, and turn failures that are the input's fault into ``InputError``."""
     conf = {**_MEANING, **_SPEED, "spark.sql.session.timeZone": settings.timezone}
+    # Checks for overflow slow the scan, and only weights can take a sum near 64 bits.
+    conf["spark.sql.ansi.enabled"] = str(settings.logs.columns.weight is not None).lower()
     if settings.logs.path and not is_uri(settings.logs.path):
         # Or Spark starts a job with a task for each file, to learn sizes that the driver has at hand.
         conf["spark.sql.sources.parallelPartitionDiscovery.threshold"] = str(2**31 - 1)

@@ -27,6 +27,7 @@ class Fault(IntEnum):
     CURRENCY = 7
     KEY = 8
     PUBLISHER = 9
+    OPEN_QUOTE = 10
 
 
 #: Each fault's name in the runs table, and what usually mends it.
@@ -40,6 +41,7 @@ REASONS = {
     Fault.CURRENCY: ("currency without a rate", "Add it to logs.rates, or set logs.currency to it."),
     Fault.KEY: ("empty key", "Check logs.auction_by and logs.unique_by."),
     Fault.PUBLISHER: ("no publisher", "Check logs.columns.publisher, or set logs.publisher."),
+    Fault.OPEN_QUOTE: ("a quote that swallows the lines after it", "Close it, or remove it."),
 }
 
 
@@ -53,7 +55,7 @@ class Rejects(NamedTuple):
 def review_rejects(
     rejected: pa.Table, accepted: int, logs: LogSettings, file_of: Callable[[int], str]
 ) -> Rejects:
-    """Count the rejects by reason. Refuses too many, and any currency that has no rate."""
+    """Count the rejects by reason. Refuses too many, an open quote, and a currency that has no rate."""
     counts: Counter[Fault] = Counter()
     examples: dict[Fault, dict[str, None]] = {}
     newest_first = rejected.sort_by([("day", "descending"), ("first_tag", "descending")])
@@ -68,6 +70,8 @@ def review_rejects(
     def explain(fault: Fault) -> str:
         return f"{next(iter(examples[fault]))} ({plural(counts[fault], 'row')} in all). {REASONS[fault][1]}"
 
+    if Fault.OPEN_QUOTE in counts:
+        raise InputError(explain(Fault.OPEN_QUOTE))
     if Fault.CURRENCY in counts:
         raise InputError(f"{explain(Fault.CURRENCY)} The run's currency is {logs.currency}.")
     total, rows = counts.total(), counts.total() + accepted

@@ -33,6 +33,7 @@ class Source:
     columns: tuple[str, ...] = ()  #: The names to suggest when one is not found.
     decimal: str | None = None  #: The decimal mark of numbers in text, where it is known.
     malformed: str = ABSENT.sql  #: The text of a line that is not a whole row.
+    runaway: str = "false"  #: Whether a stray quote has made one row of several lines.
     filler: str = "false"  #: Of a row without a readable time: whether it is a header, a title or blank.
     tag: str = "0L"  #: ``LogFile.tag`` of the row's file.
 
