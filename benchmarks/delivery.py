@@ -24,6 +24,7 @@ from repbid.backtesting import METHODS, Backtest, backtest_books
 from repbid.planning import Book
 from repbid.settings.plan import PlanSettings
 
+#: Seeds 0 to 3 and 100 to 105 shaped the pacing rules, so they must not be reported.
 REPORTED_SEEDS, TUNING_SEEDS = range(10, 14), range(100, 102)
 DRAWS = 50_000
 CANDIDATES = [(0, 0), (0.1, 0), (0, 0.1), (0.05, 0.1), (0.1, 0.1), (0.2, 0.1), (0.1, 0.15)]
