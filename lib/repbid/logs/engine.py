@@ -35,6 +35,8 @@ _SPEED = {
     "spark.sql.constraintPropagation.enabled": "false",
     # The default counts each file as 4 MB more than it is, which shares a short scan out unevenly.
     "spark.sql.files.openCostInBytes": str(2**19),
+    # The JVM never compiles a longer method. Past this, Spark generates many short ones in its place.
+    "spark.sql.codegen.hugeMethodLimit": "8000",
     "spark.sql.optimizer.canChangeCachedPlanOutputPartitioning": "true",
     "spark.sql.inMemoryColumnarStorage.batchSize": "500",
 }
