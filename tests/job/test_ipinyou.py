@@ -34,7 +34,7 @@ def test_the_plan_for_11_june_2013_delivers_on_that_days_auctions(spark, real_da
     assert both["impressions"].sum() >= 0.9 * both["goal_impressions"].sum()
     limited = both.dropna(subset="target_cpm")
     assert (limited["mean_cpm"] < limited["market_cpm"]).all()
-    # Exchange 3 changes all week: its width 300 falls from 1,271 auctions to 91, and its cheap auctions dry up.
+    # Exchange 3 drifts all week: its width 300 falls from 1,271 auctions to 91, and cheap auctions dry up.
     for publisher in ("1", "2"):
         steady = limited[limited["publisher"] == publisher]
         assert steady["impressions"].sum() >= 0.99 * steady["goal_impressions"].sum()

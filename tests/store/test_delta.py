@@ -7,6 +7,8 @@ from deltalake import DeltaTable, write_deltalake
 import repbid
 from repbid.errors import StoreError
 from repbid.settings.job import OutputSettings
+from repbid.spark import scoped_conf
+from repbid.spark.launch import OUR_SESSION
 from repbid.store.delta import Warehouse
 from repbid.store.publish import Attempt, publish
 from repbid.store.schemas.planned import PLANS
@@ -35,3 +37,10 @@ def test_a_run_that_started_earlier_cannot_replace_a_later_ones_plan(spark, publ
     with pytest.raises(StoreError, match="its plan stands"):
         publish(Warehouse(spark, OutputSettings(path=str(published.warehouse))), slow, rows)
     assert published.writers() == writers
+
+
+def test_tables_do_not_go_into_a_catalog_that_ends_with_the_job(spark, world, cli):
+    world.write_settings(output={"database": "lost"})
+    with scoped_conf(spark, {OUR_SESSION: "true"}):
+        status, _, errors = cli("run", "--config", world.config, "--date", DAY)
+    assert (status, "Set output.path" in errors, spark.catalog.databaseExists("lost")) == (2, True, False)

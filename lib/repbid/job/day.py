@@ -14,6 +14,7 @@ from repbid.job.parallel import plan_books
 from repbid.logs import Logs
 from repbid.planning import Book, PublisherPlan, history_start, idle_rows
 from repbid.store import history
+from repbid.store.batches import Batches
 from repbid.store.delta import Warehouse
 from repbid.store.publish import DAY_TABLES
 from repbid.store.schemas.bids import BID_TABLES
@@ -25,7 +26,7 @@ from repbid.words import some
 class PlannedDay:
     """A day that is ready to publish."""
 
-    rows: dict[str, pa.Table]  #: By table name, sorted by publisher.
+    rows: dict[str, pa.Table]  #: By table name.
     publishers: int
     failures: dict[str, str]
     warnings: list[str]
@@ -49,8 +50,7 @@ def plan_day(warehouse: Warehouse, inputs: Inputs, logs: Logs, day: date) -> Pla
     protected = in_flight & bidding  # These have a good plan to fall back on.
     refused, warnings, count = _screen(inputs, logs, day, in_flight, protected)
 
-    plans: dict[str, PublisherPlan] = {}
-    failed: dict[str, str] = {}
+    gathered, failed = _Gathered(), {}
     books = (book for book in day_books(inputs, logs, day) if book.publisher not in refused)
     for name, plan, failure in plan_books(warehouse.spark, books, count - len(refused), day, settings):
         if plan is None:
@@ -58,37 +58,41 @@ def plan_day(warehouse: Warehouse, inputs: Inputs, logs: Logs, day: date) -> Pla
         elif name in protected and (drop := guards.shrunken(plan, earlier_supply.get(name, 0.0), settings)):
             refused[name] = drop
         else:
-            plans[name] = plan
+            gathered.add(name, plan)
     failures = dict(sorted((refused | failed).items()))
-    if failures and not (in_flight or plans.keys()) - failures.keys():
+    if failures and not (in_flight or gathered.planned) - failures.keys():
         problems = [f"Publisher {name}: {why}" for name, why in failures.items()]
         raise PlanError("\n".join(problems)) if failed else InputError(problems)
 
-    ordered = [plans[name] for name in sorted(plans)]
-    parts = {table.name: [getattr(plan, table.name) for plan in ordered] for table in DAY_TABLES}
     # With no row at all, serving would go on bidding from an older plan for contracts that were withdrawn.
-    served = {name for name, plan in plans.items() if plan.bid_tables.num_rows} | failures.keys()
-    idle = sorted((bidding | inputs.contracts_of.keys()) - served)
-    parts[BID_TABLES.name] += [idle_rows(name, day, settings) for name in idle]
-    return PlannedDay(
-        {
-            table.name: pa.concat_tables([table.body.empty_table(), *parts[table.name]])
-            for table in DAY_TABLES
-        },
-        len(plans),
-        failures,
-        warnings + _merged_warnings(plans),
-        max((plan.optimality for plan in ordered), default=0.0),
-    )
+    for name in sorted((bidding | inputs.contracts_of.keys()) - gathered.served - failures.keys()):
+        gathered.rows[BID_TABLES.name].add(idle_rows(name, day, settings))
+    warnings += [
+        f"Publisher{'s' * (len(who) > 1)} {some(who)}: {text}" for text, who in gathered.warned.items()
+    ]
+    rows = {name: batches.table() for name, batches in gathered.rows.items()}
+    return PlannedDay(rows, len(gathered.planned), failures, warnings, gathered.optimality)
 
 
-def _merged_warnings(plans: dict[str, PublisherPlan]) -> list[str]:
-    """The publishers' warnings, with each that they share said once."""
-    names = defaultdict(list)
-    for name in sorted(plans):
-        for text in plans[name].warnings:
-            names[text].append(name)
-    return [f"Publisher{'s' * (len(who) > 1)} {some(who)}: {text}" for text, who in names.items()]
+class _Gathered:
+    """The publishers' plans so far."""
+
+    def __init__(self) -> None:
+        self.rows = {table.name: Batches(table.body) for table in DAY_TABLES}
+        self.planned: set[str] = set()
+        self.served: set[str] = set()  #: Those with rows in ``bid_tables``.
+        self.warned: dict[str, list[str]] = defaultdict(list)  #: The publishers that each warning is for.
+        self.optimality = 0.0
+
+    def add(self, publisher: str, plan: PublisherPlan) -> None:
+        for name, batches in self.rows.items():
+            batches.add(getattr(plan, name))
+        self.planned.add(publisher)
+        if plan.bid_tables.num_rows:
+            self.served.add(publisher)
+        for text in plan.warnings:
+            self.warned[text].append(publisher)
+        self.optimality = max(self.optimality, plan.optimality)
 
 
 def _screen(

@@ -21,7 +21,7 @@ from repbid.settings import Settings
 PUBLISHERS_PER_WORKER = 25
 
 #: The books that go to the executors in one Spark job, in bytes.
-WAVE_BYTES = 128 << 20
+WAVE_BYTES = 64 << 20
 
 
 class Outcome(NamedTuple):
@@ -35,12 +35,13 @@ class Outcome(NamedTuple):
 def plan_books(
     spark: SparkSession, books: Iterable[Book], count: int, day: date, settings: Settings
 ) -> Iterator[Outcome]:
-    """Plan about ``count`` books, in any order. One publisher's failure leaves the others alone."""
+    """Plan about ``count`` books, sorted by publisher. One publisher's failure leaves the others alone."""
     if settings.run.solve_on == "executors":
         outcomes = _on_executors(spark, books, day, settings)
     else:
         workers = settings.run.workers or max(1, min(cpu_count(), count // PUBLISHERS_PER_WORKER))
-        pool = Parallel(workers, return_as="generator", max_nbytes=None)
+        # Idle workers would hold their memory while the tables are written.
+        pool = Parallel(workers, return_as="generator", max_nbytes=None, idle_worker_timeout=2)
         outcomes = pool(delayed(_plan)(book, day, settings) for book in books)
     for done, outcome in enumerate(outcomes, start=1):
         if done % 100 == 0:
@@ -72,7 +73,8 @@ def _on_executors(
         frame = spark.createDataFrame(pa.table({"book": pa.array(wave, pa.binary())}))
         tasks = min(len(wave), settings.run.workers or max(1, len(wave) // 4))
         planned = frame.repartition(tasks).mapInArrow(plan_batches, "outcome binary").toArrow()
-        yield from (pickle.loads(outcome.as_py()) for outcome in planned["outcome"])
+        outcomes = (pickle.loads(outcome.as_py()) for outcome in planned["outcome"])
+        yield from sorted(outcomes, key=lambda outcome: outcome.publisher)
 
 
 def _waves(books: Iterable[Book]) -> Iterator[list[bytes]]:

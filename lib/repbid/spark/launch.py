@@ -1,5 +1,6 @@
 """Starts Spark on this machine, quietly, and says what to do when it will not start."""
 
+import atexit
 import os
 import re
 import shutil
@@ -19,6 +20,9 @@ from pyspark.sql import SparkSession
 from repbid.errors import SetupError
 from repbid.progress import log
 from repbid.spark.jars import DELTA_CONF, JARS_VARIABLE, delta_package, jar_conf, remember
+
+#: An option that marks a session that repbid started, and which so ends with the job.
+OUR_SESSION = "spark.repbid.started"
 
 OLDEST_JAVA = 17
 _INSTALL_JAVA = f"Install Java {OLDEST_JAVA} or later, and put it on PATH or set JAVA_HOME to its folder."
@@ -44,6 +48,11 @@ def local_session(conf: Mapping[str, str] | None = None) -> SparkSession:
         "spark.databricks.delta.snapshotPartitions": "1",
         **(conf or {}),
     }
+    if "spark.sql.warehouse.dir" not in options:
+        # Or Spark leaves an empty folder wherever the command was run.
+        scratch = tempfile.mkdtemp(prefix="repbid-catalog-")
+        atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+        options |= {"spark.sql.warehouse.dir": scratch, OUR_SESSION: "true"}
     downloading = "spark.jars.packages" in options
     log.info("Starting Spark and downloading the Delta jars (once)" if downloading else "Starting Spark")
     with _spark_log() as output:

@@ -9,7 +9,7 @@ from pyspark.sql import SparkSession
 
 from repbid.errors import SetupError
 from repbid.spark.jars import DELTA_CONF, delta_package
-from repbid.spark.launch import local_session
+from repbid.spark.launch import OUR_SESSION, local_session
 
 _JOB_CONF = {
     # Otherwise ${...} in a user's path or column name is replaced before the SQL is parsed.
@@ -40,7 +40,7 @@ def spark_session() -> SparkSession:
 def _submitted_session() -> SparkSession:
     SparkContext._ensure_initialized()  # Until then, SparkConf cannot see the flags of spark-submit.
     conf = SparkConf()
-    for key, value in {**DELTA_CONF, "spark.log.level": "ERROR"}.items():
+    for key, value in {**DELTA_CONF, "spark.log.level": "ERROR", OUR_SESSION: "true"}.items():
         conf.setIfMissing(key, value)
     extension = DELTA_CONF["spark.sql.extensions"]
     if extension not in (others := conf.get("spark.sql.extensions", "")):
@@ -71,6 +71,17 @@ def scoped_conf(spark: SparkSession, conf: Mapping[str, str]) -> Iterator[None]:
                 spark.conf.unset(key)
             else:
                 spark.conf.set(key, old)
+
+
+def forgets(spark: SparkSession, database: str) -> bool:
+    """Whether a database would be in a catalog that is lost when the job ends."""
+    catalog = database.rpartition(".")[0] or spark.conf.get("spark.sql.defaultCatalog")
+    return (
+        spark.conf.get(OUR_SESSION, None) == "true"
+        and catalog == "spark_catalog"
+        and spark.conf.get("spark.sql.catalogImplementation") == "in-memory"
+        and spark.conf.get("spark.sql.catalog.spark_catalog") == DELTA_CONF["spark.sql.catalog.spark_catalog"]
+    )
 
 
 def light_work(spark: SparkSession) -> AbstractContextManager[None]:

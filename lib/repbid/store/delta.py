@@ -12,8 +12,9 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_type
 
-from repbid.errors import StoreError
+from repbid.errors import InputError, StoreError
 from repbid.settings.job import OutputSettings
+from repbid.spark import forgets
 from repbid.store.schemas.table import FORMAT_PROPERTY, FORMAT_VERSION, Table, check_format
 
 ATTEMPTS = 8
@@ -62,6 +63,12 @@ class Warehouse:
     """The tables of one output. A table is created by its first write."""
 
     def __init__(self, spark: SparkSession, output: OutputSettings) -> None:
+        if output.database is not None and forgets(spark, output.database):
+            raise InputError(
+                f"output.database is {output.database!r}, but this session's catalog is in memory and is lost "
+                "when the job ends. Set output.path, or use spark-submit with your catalog's settings, such "
+                "as --conf spark.sql.catalogImplementation=hive."
+            )
         self.spark = spark
         self._output = output
         self._checked: set[str] = set()

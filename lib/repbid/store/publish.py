@@ -65,6 +65,8 @@ def publish(
         "spark.databricks.delta.replaceWhere.dataColumns.enabled": "true" if keep else "false",
         # Rows come sorted by publisher, so small row groups let a reader of one publisher skip the rest.
         "parquet.block.size": str(ROW_GROUP_BYTES),
+        # The rows are in batches of the right size already.
+        "spark.sql.execution.arrow.maxRecordsPerBatch": str(2**31 - 1),
     }
     with light_work(warehouse.spark), scoped_conf(warehouse.spark, conf):
         with ThreadPoolExecutor() as threads:
