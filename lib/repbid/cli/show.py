@@ -57,14 +57,20 @@ _FLIGHTS: Columns = {
     "Market": ("market_cpm", cpm),
     "Distance": ("distance", _DECIMAL),
 }
-_METHODS: Columns = {
+_REVENUE: Columns = {
     "Publisher": ("publisher", str),
     "Method": ("method", str),
     "Delivery": ("delivery", _SHARE),
-    "On pace": ("on_pace", _SHARE),
-    "Distance": ("distance", _DECIMAL),
     "Spot revenue": ("spot_revenue", cpm),
     "Kept": ("spot_kept", _SHARE),
+}
+_METHODS: Columns = {
+    "Method": ("method", str),
+    "Filled": ("filled", _SHARE),
+    "On target": ("on_target", _SHARE),
+    "On pace": ("on_pace", _SHARE),
+    "Distance": ("distance", _DECIMAL),
+    "Spot kept": ("spot_kept", _SHARE),
 }
 
 
@@ -144,10 +150,8 @@ def days(out: Console, results: Sequence["RunResult"]) -> None:
 def backtest(out: Console, result: "Backtest") -> None:
     """repbid's flights, then every method's totals."""
     _table(out, "Each contract under repbid", result.contracts.query("method == 'repbid'"), _FLIGHTS)
-    keys = ["publisher", "method"]
-    means = result.contracts.groupby(keys)[["on_pace", "distance"]].mean()
-    totals = result.publishers.join(means, on=keys)
-    _table(out, "Each method, on the same auctions", totals, _METHODS)
+    _table(out, "Each publisher", result.publishers, _REVENUE)
+    _table(out, "Each method, on the same auctions", result.summary().reset_index(), _METHODS)
     warnings(out, result.warnings)
 
 

@@ -65,9 +65,9 @@ class Warehouse:
     def __init__(self, spark: SparkSession, output: OutputSettings) -> None:
         if output.database is not None and forgets(spark, output.database):
             raise InputError(
-                f"output.database is {output.database!r}, but this session's catalog is in memory and is lost "
-                "when the job ends. Set output.path, or use spark-submit with your catalog's settings, such "
-                "as --conf spark.sql.catalogImplementation=hive."
+                f"output.database is {output.database!r}, but this session's catalog is in memory and "
+                "is lost when the job ends. Set output.path, or use spark-submit with your catalog's "
+                "settings, such as --conf spark.sql.catalogImplementation=hive."
             )
         self.spark = spark
         self._output = output
