@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from statistics import median
+from statistics import mean
 
 from benchmarks.job_data import DAY, write_book, write_settings
 from benchmarks.markdown import print_table
@@ -38,7 +38,7 @@ def main(quick: bool = False) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         write_book(folder, publishers=3, daily_rows=2000)
-        for turn in range(1 if quick else 3):
+        for turn in range(1 if quick else 2):
             config, summary = write_settings(folder, f"turn{turn}"), folder / "summary.json"
             for samples in times.values():
                 peer = timed("-c", PEER, folder / f"peer{turn}")
@@ -46,13 +46,13 @@ def main(quick: bool = False) -> None:
                 samples.append((peer, ours, json.loads(summary.read_text())["runs"][0]["seconds"]))
     rows = []
     for name, samples in times.items():
-        peer, ours = (median(sample[k] for sample in samples) for k in (0, 1))
-        steps = (median(sample[2][step] for sample in samples) for step in ("logs", "plan", "publish"))
+        peer, ours = (mean(sample[k] for sample in samples) for k in (0, 1))
+        steps = (mean(sample[2][step] for sample in samples) for step in ("logs", "plan", "publish"))
         rows.append(
             (name, f"{peer:.1f} s", f"{ours:.1f} s", f"{ours / peer:.2f}", *(f"{s:.1f} s" for s in steps))
         )
     header = "Start", "One Delta write", "`repbid run`", "Ratio", "Of which: logs", "Plan", "Publish"
-    print_table("A run of 3 publishers, 30 contracts and 42,000 log rows (medians)", header, rows)
+    print_table("A run of 3 publishers, 30 contracts and 42,000 log rows (means)", header, rows)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -10,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
 import pyarrow as pa
 from deltalake import DeltaTable, QueryBuilder
@@ -17,7 +19,10 @@ from deltalake import DeltaTable, QueryBuilder
 from benchmarks.job_data import DAY, LOG_DAYS, write_book, write_settings
 from benchmarks.markdown import print_table
 
-DAILY_ROWS = 1500
+DAILY_ROWS = 1000
+
+#: The JVM's part of a 4 GB driver.
+HEAP = "1500m"
 
 RUN = """
 import json, sys, repbid
@@ -32,7 +37,9 @@ spark.stop()
 def measured(config: Path) -> dict[str, Any]:
     """Run the job in a process of its own, and watch the memory of all that it starts."""
     started, peak = time.perf_counter(), 0
-    process = subprocess.Popen([sys.executable, "-c", RUN, config, str(DAY)], stdout=subprocess.PIPE)
+    environment = os.environ | {"REPBID_DRIVER_MEMORY": HEAP}
+    command = [sys.executable, "-c", RUN, str(config), str(DAY)]
+    process = subprocess.Popen(command, stdout=subprocess.PIPE, env=environment)
     while process.poll() is None:
         with suppress(psutil.Error):
             root = psutil.Process(process.pid)
@@ -47,8 +54,14 @@ def digest(warehouse: Path) -> str:
     for name in ("landscapes", "allocations", "plans", "bid_tables"):
         query = QueryBuilder().register("t", DeltaTable(warehouse / name))
         rows = pa.table(query.execute("SELECT * EXCEPT (run_id) FROM t").read_all())
-        lines = (repr(row) for batch in rows.to_batches(10_000) for row in batch.to_pylist())
-        found.update(b"".join(sorted(hashlib.sha256(line.encode()).digest() for line in lines)))
+        keys = [key for key in ("publisher", "segment", "contract_id") if key in rows.column_names]
+        order = rows.select(keys).to_pandas().sort_values(keys).index.to_numpy()
+        for column in rows.columns:
+            if pa.types.is_list(column.type) and pa.types.is_floating(column.type.value_type):
+                values = column.take(order).combine_chunks()
+                found.update(values.offsets.to_numpy().tobytes() + values.flatten().to_numpy().tobytes())
+            else:
+                found.update(repr(np.array(column.to_pylist(), object)[order].tolist()).encode())
     return found.hexdigest()[:8]
 
 
@@ -60,7 +73,7 @@ def main(quick: bool = False) -> None:
         "driver, all cores": "",
         "executors": 'solve_on = "executors"',
     }
-    cases = [(most // 10, "driver, all cores"), *((most, way) for way in ways)]
+    cases = [(most // 10, "driver, 1 process"), (most, "driver, all cores"), (most, "executors")]
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         for number, (publishers, way) in enumerate(cases):

@@ -177,10 +177,10 @@ def compare(cases: list[Case]) -> None:
 def main(quick: bool = False) -> None:
     small, large, text = (28_000, 56_000, 28_000) if quick else (20_000_000, 200_000_000, 5_000_000)
     cases = [
-        Case("Parquet", small, "parquet", 5),
+        Case("Parquet", small, "parquet", 3),
         Case("Parquet, one publisher has 90%", small, "parquet", 1, skewed=True),
         Case("Parquet", large, "parquet", 1),
-        Case("CSV", text, "csv", 3),
+        Case("CSV", text, "csv", 2),
         Case("CSV in gzip", text, "csv.gz", 1),
     ]
     compare(cases[2::2] if quick else cases)
