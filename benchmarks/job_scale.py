@@ -45,6 +45,8 @@ def measured(config: Path) -> dict[str, Any]:
             root = psutil.Process(process.pid)
             peak = max(peak, sum(member.memory_info().rss for member in (root, *root.children(True))))
         time.sleep(0.2)
+    if process.returncode:
+        raise RuntimeError(f"the run of {config} failed")
     return json.loads(process.communicate()[0]) | {"all": time.perf_counter() - started, "peak": peak}
 
 

@@ -2,6 +2,11 @@
 
 from collections.abc import Iterable
 
+JVM_STOPPED = (
+    "Spark's JVM stopped, most likely for lack of memory. Raise REPBID_DRIVER_MEMORY, or --driver-memory "
+    "under spark-submit, and run again."
+)
+
 
 class RepbidError(Exception):
     """The root of every error that repbid raises on purpose."""
@@ -28,3 +33,11 @@ class PlanError(RepbidError):
 
 class StoreError(RepbidError):
     """A table could not be read or written."""
+
+
+def message_of(error: BaseException) -> str:
+    """An error's text. That of a Java error comes from the JVM, which may be what died."""
+    try:
+        return str(error)
+    except Exception:
+        return JVM_STOPPED

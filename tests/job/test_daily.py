@@ -11,6 +11,7 @@ from deltalake import DeltaTable
 import repbid
 from repbid.segments import segment_values
 from repbid.serving import load
+from repbid.store import publish
 from tests.world import CONTRACTS, DAY, DAY_TABLES, NEWS, REGIONS, SCRIPT, SPORT, comparable
 
 
@@ -116,3 +117,10 @@ def test_the_example_settings_run_as_they_are(spark, tmp_path, cli):
     status, out, _ = cli("run", "--config", conf / "repbid.toml", "--date", "2026-06-15")
     assert status == 0
     assert "3 contracts, 0 at risk" in out
+
+
+def test_a_large_day_is_written_table_by_table_with_the_same_rows(spark, first_run, published, monkeypatch):
+    monkeypatch.setattr(publish, "SMALL_DAY_BYTES", 0)
+    rerun = repbid.run(published.config, DAY, spark=spark)
+    assert published.writers() == {name: {rerun.run_id} for name in DAY_TABLES}
+    assert published.plan() == first_run[0].plan()

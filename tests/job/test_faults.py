@@ -7,9 +7,11 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
+import psutil
 import pytest
 
 import repbid
+from repbid.errors import JVM_STOPPED
 from repbid.serving import load
 from repbid.store.delta import Warehouse
 from tests.world import CONTRACTS, DAY, DAY_TABLES, NEWS, SPORT, comparable, with_impressions
@@ -73,6 +75,18 @@ def test_sigkill_amid_the_write_of_bid_tables(spark, published, quick_environmen
     rerun = repbid.run(published.config, DAY, spark=spark)
     assert served in (old, published.plan()["bid_tables"])
     assert published.writers() == {name: {rerun.run_id} for name in DAY_TABLES}
+
+
+def test_the_jvms_death_is_explained_and_leaves_the_plan(spark, published, quick_environment):
+    before = published.plan()
+    process = start_run(published, quick_environment)
+    while "Reducing" not in process.stdout.readline():
+        assert process.poll() is None
+    for child in psutil.Process(process.pid).children(recursive=True):
+        child.kill()
+    output, _ = process.communicate()
+    assert (process.returncode, output.splitlines()[-1]) == (1, f"error: {JVM_STOPPED}")
+    assert published.plan() == before
 
 
 def test_two_processes_make_the_first_run_of_the_same_day(first_run, world, quick_environment):

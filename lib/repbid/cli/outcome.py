@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
+from py4j.protocol import Py4JNetworkError
 from rich.console import Console
 
 from repbid.cli import show
 from repbid.cli.status import live_status
-from repbid.errors import InputError, RepbidError
+from repbid.errors import JVM_STOPPED, InputError, RepbidError, message_of
 from repbid.files import write_text
 
 if TYPE_CHECKING:
@@ -50,13 +51,15 @@ def command(name: str, summary: Path | None = None) -> Iterator[Outcome]:
         status = PARTIAL if any(run.failures for run in outcome.runs) else DONE
     except InputError as error:
         status, problems = REFUSED, error.problems
+    except ConnectionRefusedError:  # The JVM is all that Python connects to.
+        status, problems = FAILED, [JVM_STOPPED]
     except (RepbidError, OSError) as error:
         status, problems = FAILED, [str(error)]
     except KeyboardInterrupt:
         status, problems = FAILED, ["Interrupted. Run the same command again to finish."]
     except Exception as error:
         traceback.print_exc()
-        status, problems = FAILED, [f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"]
+        status, problems = FAILED, [_explain(error)]
     show.problems(errors, problems)
     if callers_session is None and (session := _active_session()):
         with suppress(Exception):  # The JVM may be what failed.
@@ -75,6 +78,14 @@ def command(name: str, summary: Path | None = None) -> Iterator[Outcome]:
                 show.problems(errors, error.problems)
                 status = status or FAILED
     raise typer.Exit(status)
+
+
+def _explain(error: Exception) -> str:
+    """One line on an unforeseen error. When the JVM dies, the clean-up fails too and hides the cause."""
+    if isinstance(error, Py4JNetworkError) or "OutOfMemoryError" in message_of(error):
+        return JVM_STOPPED
+    first_line = message_of(error).partition("\n")[0]
+    return f"{type(error).__name__}: {first_line}"
 
 
 def _active_session() -> "SparkSession | None":

@@ -6,7 +6,7 @@ from datetime import date
 
 from pyspark.sql import SparkSession
 
-from repbid.errors import InputError
+from repbid.errors import InputError, message_of
 from repbid.job.dates import parse_day
 from repbid.job.day import plan_day
 from repbid.job.inputs import Config, Inputs, check
@@ -80,7 +80,7 @@ def recorded(warehouse: Warehouse, attempt: Attempt, command: str, inputs: Input
         yield result
     except Exception as error:
         result.outcome = "refused" if isinstance(error, InputError) else "failed"
-        result.error = str(error)
+        result.error = message_of(error)
         try:
             record()
         except Exception:

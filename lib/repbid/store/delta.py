@@ -12,7 +12,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_type
 
-from repbid.errors import InputError, StoreError
+from repbid.errors import InputError, StoreError, message_of
 from repbid.settings.job import OutputSettings
 from repbid.spark import forgets
 from repbid.store.schemas.table import FORMAT_PROPERTY, FORMAT_VERSION, Table, check_format
@@ -170,7 +170,7 @@ def _retrying(place: str, write: Callable[[], None]) -> None:
         try:
             return write()
         except Exception as error:
-            if not any(name in str(error) for name in _LOST_RACE):
+            if not any(name in message_of(error) for name in _LOST_RACE):
                 raise
             if attempt == ATTEMPTS:
                 raise StoreError(

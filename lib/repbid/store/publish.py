@@ -1,5 +1,6 @@
 """Publishes a day across four tables that share no transaction."""
 
+import gc
 import secrets
 from collections.abc import Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -18,6 +19,9 @@ from repbid.store.schemas.table import Table
 
 DAY_TABLES = (LANDSCAPES, ALLOCATIONS, PLANS, BID_TABLES)
 ROW_GROUP_BYTES = 4 << 20
+
+#: Under this, the commits cost more than the rows, so they overlap. Over it, memory matters more.
+SMALL_DAY_BYTES = 32 << 20
 
 
 @dataclass(frozen=True)
@@ -68,10 +72,17 @@ def publish(
         # The rows are in batches of the right size already.
         "spark.sql.execution.arrow.maxRecordsPerBatch": str(2**31 - 1),
     }
-    with light_work(warehouse.spark), scoped_conf(warehouse.spark, conf):
-        with ThreadPoolExecutor() as threads:
-            list(threads.map(write, DAY_TABLES[:-1]))
-        write(BID_TABLES)
+    with scoped_conf(warehouse.spark, conf):
+        if sum(table.nbytes for table in rows.values()) < SMALL_DAY_BYTES:
+            with light_work(warehouse.spark):
+                with ThreadPoolExecutor() as threads:
+                    list(threads.map(write, DAY_TABLES[:-1]))
+                write(BID_TABLES)
+        else:
+            for table in DAY_TABLES:
+                write(table)
+                gc.collect()  # The JVM keeps a table's rows for as long as Python keeps its frame.
+    with light_work(warehouse.spark):
         _confirm(warehouse, attempt, where, expect_rows=rows[BID_TABLES.name].num_rows > 0)
 
 
