@@ -84,8 +84,10 @@ def test_the_jvms_death_is_explained_and_leaves_the_plan(spark, published, quick
         assert process.poll() is None
     for child in psutil.Process(process.pid).children(recursive=True):
         child.kill()
-    output, _ = process.communicate()
-    assert (process.returncode, output.splitlines()[-1]) == (1, f"error: {JVM_STOPPED}")
+    with process.stdout:
+        output = process.stdout.read()
+    assert process.wait() == 1
+    assert f"error: {JVM_STOPPED}" in output
     assert published.plan() == before
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
-from py4j.protocol import Py4JNetworkError
+from py4j.protocol import Py4JError, Py4JNetworkError
 from rich.console import Console
 
 from repbid.cli import show
@@ -51,7 +51,7 @@ def command(name: str, summary: Path | None = None) -> Iterator[Outcome]:
         status = PARTIAL if any(run.failures for run in outcome.runs) else DONE
     except InputError as error:
         status, problems = REFUSED, error.problems
-    except ConnectionRefusedError:  # The JVM is all that Python connects to.
+    except (ConnectionRefusedError, ConnectionResetError):  # The JVM is all that Python connects to.
         status, problems = FAILED, [JVM_STOPPED]
     except (RepbidError, OSError) as error:
         status, problems = FAILED, [str(error)]
@@ -82,9 +82,11 @@ def command(name: str, summary: Path | None = None) -> Iterator[Outcome]:
 
 def _explain(error: Exception) -> str:
     """One line on an unforeseen error. When the JVM dies, the clean-up fails too and hides the cause."""
-    if isinstance(error, Py4JNetworkError) or "OutOfMemoryError" in message_of(error):
+    message = message_of(error)
+    unanswered = type(error) is Py4JError and "Trace:" not in message
+    if unanswered or isinstance(error, Py4JNetworkError) or "OutOfMemoryError" in message:
         return JVM_STOPPED
-    first_line = message_of(error).partition("\n")[0]
+    first_line = message.partition("\n")[0]
     return f"{type(error).__name__}: {first_line}"
 
 
