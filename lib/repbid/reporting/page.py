@@ -43,7 +43,8 @@ class Section:
 
 def render(rows: DayRows) -> str:
     """The page."""
-    contracts = [row | {"number": number} for number, row in enumerate(sorted(rows.contracts, key=_urgency))]
+    ranked = enumerate(sorted(rows.contracts, key=_urgency))
+    contracts: list[Row] = [{**row, "number": number} for number, row in ranked]
     by_publisher: dict[str, list[Row]] = defaultdict(list)
     for row in contracts:
         by_publisher[row["publisher"]].append(row)
