@@ -12,6 +12,8 @@ import pandas as pd
 import pyarrow as pa
 from deltalake import DeltaTable, QueryBuilder
 
+from tests.contracts.files import HEADER
+
 DAY = date(2026, 3, 12)
 DAY_TABLES = ("landscapes", "allocations", "plans", "bid_tables")
 
@@ -27,16 +29,6 @@ CONTRACTS = (
     ("spring", SPORT, DAY - timedelta(2), DAY + timedelta(5), 3200, 1.0, "", ""),
     ("too big", SPORT, DAY, DAY + timedelta(3), 90_000, "", "region=CA", ""),
 )
-HEADER = [
-    "contract_id",
-    "publisher",
-    "start_date",
-    "end_date",
-    "impressions",
-    "target_cpm",
-    "targeting",
-    "priority",
-]
 
 
 @dataclass

@@ -11,6 +11,7 @@ from repbid.arrays import Bools, Floats, Ints
 from repbid.backtesting.auctions import Auctions, Wins
 from repbid.cells import Cells
 from repbid.contracts import Contract
+from repbid.planning.problem import ratio
 from repbid.targeting import eligibility
 
 #: A contract is on pace on a day that it ends within this part of its goal from the even line.
@@ -144,7 +145,7 @@ class Score:
 
 
 def _over(above: Floats, below: Floats) -> Floats:
-    return np.divide(above, below, out=np.full(above.shape, np.nan), where=below > 0)
+    return ratio(above, below, np.nan)
 
 
 def _price_edges(cells: Cells) -> Floats:
