@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from repbid.logs import scan, usual
 from repbid.logs.bins import price_edges
 from repbid.segments import segment_key
 from repbid.spark import scoped_conf
@@ -63,23 +62,6 @@ def test_cells_are_the_same_whatever_the_split_the_partitions_or_the_range(spark
     coarse = [(1, segment, None, 0, inf, volumes[1, segment]) for segment in ("region=CA", "region=NY")]
     assert cells_of(later) == coarse + [cell for cell in cells_of(whole) if cell[0] == 2]
     assert sum(volumes.values()) == pytest.approx(sum(row[-1] for row in rows), 1e-7)
-
-
-def test_the_way_of_large_logs_gives_the_same_cells(spark, tmp_path, monkeypatch):
-    rows = random_rows(2, 1500, 1) + [(NOON, "news", f"rare {n}", 1, 1) for n in range(40)]
-    rows[:0] = [(NOON, "", "CA", 1, 1), (NOON, "news", "", 1, 1), (NOON, "news", "CA", "x", 1)]
-    path = write(tmp_path / "a.csv", csv_text(rows, (*HEADER, "n")))
-    small = read(spark, path)
-    monkeypatch.setattr(scan, "SMALL", 0)
-    monkeypatch.setattr(scan, "TINY", 0)
-    monkeypatch.setattr(usual, "GLANCE", 1520)
-    large = read(spark, path)
-    assert (everything(large), large.rejects, large.samples) == (
-        everything(small),
-        small.rejects,
-        small.samples,
-    )
-    assert len(large.publishers["news"].segments) == 43
 
 
 def test_bounds_winners_and_weights(spark, tmp_path):

@@ -59,12 +59,12 @@ def auctions(rows: DataFrame, logs: LogSettings) -> DataFrame:
     return _one_for_each("auction_key", rows, logs) if has_bid_rows(logs) else rows
 
 
-def accepted(rows: DataFrame, condition: str) -> DataFrame:
-    """The rows without a fault that meet a condition.
+def where(rows: DataFrame, condition: str) -> DataFrame:
+    """The checked rows that meet a condition.
 
     Spark would rewrite a filter in terms of the raw columns, and parse each value once for every use of it.
     """
-    return rows.selectExpr("*", f"explode(IF(fault = 0 AND {condition}, array(0), NULL)) AS _once")
+    return rows.selectExpr("*", f"explode(IF({condition}, array(0), NULL)) AS _once")
 
 
 def _checked(source: Source, days: Collection[int], settings: Settings, every_day: bool) -> DataFrame:
@@ -80,14 +80,18 @@ def _checked(source: Source, days: Collection[int], settings: Settings, every_da
         f"{source.tag} AS _tag",
         f"{unix_seconds(fields.time, fields.time_format)} AS _seconds",
         *(f"{value} AS _{name}" for name, value in numbers.items()),
-    ).selectExpr("*", f"{local_seconds('_seconds', settings.timezone, first, stop)} AS _clock")
-    dated = parsed.selectExpr("*", f"CAST(nvl(_clock DIV {DAY}, {NO_DAY}) AS INT) AS _day")
+    )
+    has_text = "string" in (fields.time.type, fields.price.type)
+    apart = _compiled_apart if has_text else lambda rows: rows
+    clock = local_seconds("_seconds", settings.timezone, first, stop)
+    timed = apart(parsed).selectExpr("*", f"{clock} AS _clock")
+    dated = timed.selectExpr("*", f"CAST(nvl(_clock DIV {DAY}, {NO_DAY}) AS INT) AS _day")
     checks = _checks(source, fields, logs)
     unwanted = f"NOT ({_among('_day', days)}) OR (_clock IS NULL AND {source.filler}) OR {fields.skip}"
     fault = case([(unwanted, SKIPPED), *((test, fault.value) for test, fault, _ in checks)], 0)
     evidence = case((test, f"CAST({shown} AS STRING)") for test, _, shown in checks)
     scale = f"{fields.cpm_per_unit!r}D * _rate"
-    return dated.selectExpr("*", f"{fault} AS _fault").selectExpr(
+    checked = dated.selectExpr("*", f"{fault} AS _fault").selectExpr(
         "_day AS day",
         f"CAST(nvl(_clock % {DAY} DIV 3600, 0) AS INT) AS hour",
         "_fault AS fault",
@@ -106,6 +110,15 @@ def _checked(source: Source, days: Collection[int], settings: Settings, every_da
         f"{_key(fields.auction_key)} AS auction_key",
         f"{_key(fields.unique_key)} AS unique_key",
     )
+    return apart(checked)
+
+
+def _compiled_apart(rows: DataFrame) -> DataFrame:
+    """End the method that Spark generates: the JVM would not compile one that both parsed and counted.
+
+    Asking for more partitions than there are changes nothing else.
+    """
+    return rows.coalesce(2**24)
 
 
 def _numbers(source: Source, fields: Layout, logs: LogSettings) -> dict[str, str]:

@@ -7,8 +7,11 @@ Everything is summed as integers, so that no order of summing can change a bit o
 - Other prices fall between neighbouring edges 1, 1.05 ... 2, 2.1 ... 5, 5.2 ... 10, times a power of ten.
   The edges for the bounds of censored prices are five times as close.
 - A cell's *code* is ``4 * base + kind``. The base is the round price, or one micro above the lower edge.
+- A cell's *number* says the same as its code in 17 bits. Spark groups by it, and nothing stores it.
 - A cell's *excess* is the sum of weight times (price - base). With its weight, that gives its true mean.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -31,17 +34,29 @@ _WIDTHS = {200: 5, 500: 10, 1000: 20}
 _FINER = 5
 
 
+#: The places that a price's third significant digit can have.
+_POWERS = 14
+
+#: More than any cell's number.
+NUMBERS = 3 * 2 * _POWERS * 1000
+
+
 def unit_sql(micros: str) -> str:
-    """The value of a price's third significant digit. The usual prices are tested for first."""
-    below = case(((f"{micros} >= {10 ** (power + 2)}", f"{10**power}L") for power in (3, 2, 1)), "1L")
+    """The value of a price's third significant digit."""
+    return _by_magnitude(micros, [10**power for power in range(_POWERS)])
+
+
+def _by_magnitude(micros: str, values: Sequence[int]) -> str:
+    """One of ``values``, by the place of a price's third digit. The usual prices are tested for first."""
+    below = case(((f"{micros} >= {10 ** (n + 2)}", f"{values[n]}L") for n in (3, 2, 1)), f"{values[0]}L")
     above = case(
-        ((f"{micros} < {10 ** (power + 3)}", f"{10**power}L") for power in range(4, 13)), f"{10**13}L"
+        ((f"{micros} < {10 ** (n + 3)}", f"{values[n]}L") for n in range(4, _POWERS - 1)), f"{values[-1]}L"
     )
     return f"IF({micros} < {MICROS}, {below}, {above})"
 
 
-def base_sql(micros: str, unit: str, digits: str, kind: str) -> str:
-    """The base of the bin, given the price's ``unit`` and its first three ``digits``."""
+def edge_sql(digits: str, is_round: str, kind: str) -> str:
+    """The first three digits of a bin's base, given those of a price."""
 
     def edge(finer: int) -> str:
         *ranges, (_, widest) = _WIDTHS.items()
@@ -49,9 +64,23 @@ def base_sql(micros: str, unit: str, digits: str, kind: str) -> str:
             ((f"{digits} < {top}", f"{digits} % {width // finer}") for top, width in ranges),
             f"{digits} % {widest // finer}",
         )
-        return f"({digits} - {rest}) * {unit} + 1"
+        return f"{digits} - {rest}"
 
-    return case([(f"{digits} * {unit} = {micros}", micros), (f"{kind} = {EXACT}", edge(1))], edge(_FINER))
+    return case([(is_round, digits), (f"{kind} = {EXACT}", edge(1))], edge(_FINER))
+
+
+def number_sql(micros: str, edge: str, is_round: str, kind: str) -> str:
+    """A cell's number. Neighbouring bins of prices have neighbouring numbers."""
+    slot = f"{_by_magnitude(micros, range(0, 200 * _POWERS, 200))} + {edge} DIV 5"
+    return f"{slot} + {200 * _POWERS} * ({edge} % 5 + 5 * (CAST({is_round} AS INT) + 2 * {kind}))"
+
+
+def code_sql(number: str) -> str:
+    """The code of the cell with a number."""
+    slot, rest = f"{number} % {200 * _POWERS}", f"{number} DIV {200 * _POWERS}"
+    unit = f"array({', '.join(f'{10**power}L' for power in range(_POWERS))})[CAST({slot} DIV 200 AS INT)]"
+    base = f"({slot} % 200 * 5 + {rest} % 5) * {unit} + 1 - {rest} DIV 5 % 2"
+    return f"({base}) * {KINDS} + {rest} DIV 10"
 
 
 def price_edges() -> Ints:

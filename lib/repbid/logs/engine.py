@@ -29,8 +29,8 @@ _MEANING = {
 }
 
 _SPEED = {
-    # The first-level map holds 65,536 groups, and costs more than it saves on a scan's many more.
-    "spark.sql.codegen.aggregate.map.twolevel.enabled": "false",
+    # Spark's fast map of groups must have room for all of a task's cells. The default holds 65,536.
+    "spark.sql.codegen.aggregate.fastHashMap.capacityBit": "20",
     # Inferred filters would be rewritten in terms of the raw columns, and parse each value many times.
     "spark.sql.constraintPropagation.enabled": "false",
     # The default counts each file as 4 MB more than it is, which shares a short scan out unevenly.

@@ -7,22 +7,30 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 
 from repbid.errors import InputError
-from repbid.logs.auctions import accepted, segment_columns
+from repbid.logs.auctions import segment_columns, where
+from repbid.logs.labels import GLANCE, label_columns
 from repbid.logs.sql import trimmed
-from repbid.logs.usual import GLANCE
 from repbid.settings import Settings
 
 
-def check_early(rows: DataFrame, variety: int, settings: Settings) -> None:
-    """Refuse a column like a user id before the scan shuffles every row. ``variety`` is a glance's."""
+def check_early(rows: DataFrame, seen: pa.Table, settings: Settings) -> None:
+    """Refuse a column like a user id before the scan shuffles every row. ``seen`` is a glance's."""
     names, limits = ["publisher", *segment_columns(settings.logs), "contract"], settings.limits
+    variety = max(pc.count_distinct(seen[name]).as_py() for name in label_columns(settings.logs))
     if variety <= min(GLANCE // 2, limits.max_segments):
         return
-    sample = accepted(rows, f"{trimmed('publisher')} != ''").limit(2 * limits.max_segments + GLANCE)
+    sample = where(rows, f"fault = 0 AND {trimmed('publisher')} != ''").limit(
+        2 * limits.max_segments + GLANCE
+    )
     labels = sample.selectExpr(*(f"{trimmed(name)} AS {name}" for name in names))
     found = labels.select(*names[:-1]).distinct().count()
     if found > limits.max_segments:
         raise _too_many_segments(found, _variety(labels, settings), settings)
+
+
+def allow(segments: int, cells: int, settings: Settings) -> bool:
+    """Whether so many are within the limits."""
+    return segments <= settings.limits.max_segments and cells <= settings.limits.max_cells
 
 
 def check_in_spark(histograms: DataFrame, settings: Settings) -> None:
@@ -38,13 +46,13 @@ def check_collected(rows: pa.Table, frame_of: Callable[[pa.Table], DataFrame], s
     labels = rows.select(["publisher", "segment", "contract_id"])
     segments = labels.group_by(["publisher", "segment"]).aggregate([]).num_rows
     cells = pc.sum(pc.list_value_length(rows["codes"])).as_py() or 0
-    if segments > settings.limits.max_segments or cells > settings.limits.max_cells:
+    if not allow(segments, cells, settings):
         _check(frame_of(labels), segments, cells, settings)
 
 
 def _check(histograms: DataFrame, segments: int, cells: int, settings: Settings) -> None:
     limits = settings.limits
-    if segments <= limits.max_segments and cells <= limits.max_cells:
+    if allow(segments, cells, settings):
         return
     values = (
         f"split(segment, ';')[{index}] AS {name}" for index, name in enumerate(segment_columns(settings.logs))

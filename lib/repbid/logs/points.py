@@ -10,10 +10,11 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from repbid.arrays import Ints
-from repbid.logs.auctions import accepted
+from repbid.logs.auctions import where
 from repbid.logs.bins import EXACT, KINDS, price_edges
 from repbid.logs.collected import Merged
-from repbid.logs.histograms import KEYS, binned, labels
+from repbid.logs.counting import binned
+from repbid.logs.histograms import KEYS, labels
 from repbid.settings.logs import LogSettings
 
 #: A heavy price has this share of its histogram's auctions.
@@ -57,7 +58,7 @@ def _lightest(merged: Merged) -> Ints:
 def corrections(auctions: DataFrame, bins: pa.Table, logs: LogSettings) -> DataFrame:
     """Histograms to add, which move each heavy price in ``bins`` from its bin to a cell of its own."""
     codes = ", ".join(map(str, np.unique(bins["code"].to_numpy())))
-    rows = accepted(binned(auctions), f"code IN ({codes})").selectExpr(
+    rows = where(binned(auctions), f"fault = 0 AND code IN ({codes})").selectExpr(
         *(f"{label} AS {name}" for name, label in labels(logs).items()),
         *("date_from_unix_date(day) AS day", "floor", "code", "micros", "units", "excess"),
     )

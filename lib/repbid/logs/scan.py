@@ -10,16 +10,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 
-from repbid.logs import limits
+from repbid.logs import counting, labels, limits
 from repbid.logs.auctions import auctions, checked_rows
 from repbid.logs.collected import Publishers, merge
 from repbid.logs.files import LogFile, changed
-from repbid.logs.histograms import SCHEMA, coarsened, histograms, label_columns
+from repbid.logs.histograms import SCHEMA, coarsened, histograms
 from repbid.logs.layouts import is_additive
 from repbid.logs.ledger import Job, Ledger
 from repbid.logs.points import corrections, spikes
 from repbid.logs.sources import Archive
-from repbid.logs.usual import Usual
 from repbid.settings import Settings
 from repbid.spark import light_work
 
@@ -78,16 +77,40 @@ class Scanner:
         rows, logs = self._checked(jobs, every_day=self.caching), self.settings.logs
         if rows is None:
             return Counts(SCHEMA.empty_table())
-        is_large = self._bytes(jobs) >= SMALL
-        usual = Usual.glance(rows, label_columns(logs)) if is_large else Usual([], {})
-        limits.check_early(rows, usual.variety, self.settings)
-        whole = histograms(auctions(rows, logs), logs, usual)
-        if is_large or self.caching:
-            self.cleanup.callback(whole.persist().unpersist)
-        wanted = coarsened(whole, self.priced_from)
+        is_large, whole = self._bytes(jobs) >= SMALL, None
         if is_large:
-            limits.check_in_spark(wanted, self.settings)
-        return Counts(wanted.toArrow().cast(SCHEMA), whole)
+            seen = labels.glance(rows, logs)
+            limits.check_early(rows, seen, self.settings)
+            # A second pass costs too much where it must parse lines, or put an auction's rows together.
+            if (logs.format == "parquet" or self.archive.table is not None) and is_additive(logs):
+                whole = self._by_hash(rows, seen)
+        if whole is None:
+            whole = self._by_texts(rows, is_large=is_large)
+        return Counts(coarsened(whole, self.priced_from).toArrow().cast(SCHEMA), whole)
+
+    def _by_hash(self, rows: DataFrame, seen: pa.Table) -> DataFrame | None:
+        logs = self.settings.logs
+        counted = self._persisted(counting.by_hash(rows, logs))
+        if (found := labels.hashes(counted)) is None:
+            counted.unpersist()
+            return None
+        whole = histograms(counted.join(labels.texts(rows, seen, found, logs), "hashed", "left"), logs)
+        if not limits.allow(found.num_rows, pc.sum(found["cells"], min_count=0).as_py(), self.settings):
+            limits.check_in_spark(coarsened(whole, self.priced_from), self.settings)
+        return whole
+
+    def _by_texts(self, rows: DataFrame, *, is_large: bool) -> DataFrame:
+        logs = self.settings.logs
+        whole = histograms(counting.by_texts(auctions(rows, logs), logs), logs)
+        if is_large or self.caching:
+            self._persisted(whole)
+        if is_large:
+            limits.check_in_spark(coarsened(whole, self.priced_from), self.settings)
+        return whole
+
+    def _persisted(self, frame: DataFrame) -> DataFrame:
+        self.cleanup.callback(frame.persist().unpersist)
+        return frame
 
     def _checked(self, jobs: Sequence[Job], *, every_day: bool) -> DataFrame | None:
         self.files_read.update(file for job in jobs for file in job.files)
