@@ -27,15 +27,19 @@ def test_the_plan_for_11_june_2013_delivers_on_that_days_auctions(spark, real_da
     auctions = pd.DataFrame(
         {"publisher": log["adexchange"], "segment": list(segments), "price": log["payprice"].astype(float)}
     )
-    won = replay(read_table(tmp_path / "bid_tables"), auctions, DAY).contracts
-    both = result.plans.merge(won, on=["publisher", "contract_id"])
+    tables, keys = read_table(tmp_path / "bid_tables"), ["publisher", "contract_id"]
+    replays = [replay(tables, auctions, DAY, seed).contracts for seed in range(100)]
+    # The mean price of a small contract varies by 10% between replays, which says nothing of the plan.
+    typical = pd.concat(replays).groupby(keys, as_index=False).agg(typical_cpm=("mean_cpm", "mean"))
+    both = result.plans.merge(replays[0], on=keys).merge(typical, on=keys)
 
     assert (both["impressions"] <= both["goal_impressions"]).all()
     assert both["impressions"].sum() >= 0.9 * both["goal_impressions"].sum()
     limited = both.dropna(subset="target_cpm")
-    assert (limited["mean_cpm"] < limited["market_cpm"]).all()
+    assert (limited["typical_cpm"] < limited["market_cpm"]).all()
     # Exchange 3 drifts all week: its width 300 falls from 1,271 auctions to 91, and cheap auctions dry up.
     for publisher in ("1", "2"):
         steady = limited[limited["publisher"] == publisher]
         assert steady["impressions"].sum() >= 0.99 * steady["goal_impressions"].sum()
         assert 1000 * steady["spend"].sum() <= 1.05 * (steady["target_cpm"] * steady["impressions"]).sum()
+        assert (steady["typical_cpm"] <= 1.07 * steady["target_cpm"]).all()
