@@ -11,6 +11,8 @@ from hypothesis import settings
 
 import repbid
 from repbid.cli import main
+from repbid.spark import local_session
+from repbid.spark.jars import jar_conf
 from tests.world import DAY, World
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
@@ -23,6 +25,15 @@ REAL_DATA = ROOT.parent / "shared" / "data"
 QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=512m"
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    """Download the Delta jars before the workers start. Two downloads at once spoil Ivy's cache."""
+    if "spark.jars.packages" in jar_conf():
+        subprocess.run(
+            [sys.executable, "-c", "import repbid.spark as s; s.local_session().stop()"], check=True
+        )
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
@@ -32,8 +43,6 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session")
 def spark(tmp_path_factory):
-    from repbid.spark import local_session
-
     session = local_session(
         {
             "spark.sql.shuffle.partitions": "1",
