@@ -1,1 +1,1 @@
-"""Each comparison runs beside its peer, in one run. ``python -m benchmarks --help`` lists them."""
+"""Each comparison runs beside its peer, in one run. ``./dev bench --help`` lists them."""

@@ -1,6 +1,6 @@
 """Do flights finish in full, on target and on pace? Backtests on feasible books of real traffic.
 
-``python -m benchmarks.delivery`` prints the tables of docs/backtest.md.
+``./dev bench delivery`` prints the tables of docs/backtest.md.
 ``--tune`` prints the table by which the defaults were chosen, on other books.
 """
 

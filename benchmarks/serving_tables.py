@@ -11,7 +11,7 @@ from scipy import sparse
 from repbid.bidding import BidCurves
 from repbid.solver import Plan, solve
 from repbid.store.schemas.bids import BID_TABLES
-from repbid.store.schemas.table import FORMAT_PROPERTY, FORMAT_VERSION
+from repbid.store.schemas.table import FORMAT_PROPERTY, FORMAT_VERSION, stamped
 
 DAY = date(2026, 6, 1)
 PRICES = np.geomspace(0.02, 40, 256)
@@ -54,9 +54,7 @@ def stored(plan: Plan, curves: BidCurves, publisher: str = "news") -> pa.Table:
         segment_by=[["device", "region"]] * count,
         timezone=["UTC"] * count,
     )
-    return rows.append_column("plan_date", pa.repeat(DAY, count)).append_column(
-        "run_id", pa.repeat("r", count)
-    )
+    return stamped(rows, DAY)
 
 
 def write_publishers(folder: Path, rows: pa.Table, publishers: int) -> None:

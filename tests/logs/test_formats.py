@@ -200,7 +200,8 @@ def test_a_currency_column_is_heeded_unasked(spark, tmp_path):
         ({"columns": {"segments": {"device": "d"}}}, "device, which segment_by lacks"),
         ({"segment_by": ["a", "A"]}, "names a column twice"),
         ({"rates": {"USD": 2}}, "the run's own currency"),
-        ({"encoding": "klingon"}, "not an encoding"),
+        ({"encoding": "klingon"}, "not a known encoding"),
+        ({"encoding": "base64"}, "not a known encoding"),
     ],
 )
 def test_settings_that_cannot_work_together_are_refused(options, message):

@@ -3,12 +3,14 @@
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
+from repbid.arrays import capped_share
 from repbid.backtesting.score import Field, Score
 from repbid.errors import PlanError
 from repbid.planning.ledger import Accounts
-from repbid.planning.problem import converged, priorities, targets
+from repbid.planning.problem import priorities, targets
 from repbid.settings.plan import PlanSettings
 from repbid.solver import solve
+from repbid.solver.plan import converged
 
 MOST_PAIRS, MOST_SEGMENT_DAYS = 5_000_000, 200_000
 _BATCH = 4096
@@ -46,7 +48,7 @@ def best_in_hindsight(field: Field, settings: PlanSettings) -> Score:
         pairs = slice(first, first + _BATCH)
         contract = plan.pair_contract[pairs]
         line = plan.alpha[contract, None] - plan.slope[contract, None] * prices
-        shares = np.exp(line.clip(max=0)) if settings.objective == "kl" else line
-        np.add.at(mix, contract, shares.clip(0, plan.cap[pairs, None]) * counts[plan.pair_segment[pairs]])
+        shares = capped_share(line, plan.cap[pairs, None], exponential=settings.objective == "kl")
+        np.add.at(mix, contract, shares * counts[plan.pair_segment[pairs]])
     score.mix[:, bins] = mix
     return score

@@ -11,7 +11,7 @@ from repbid.backtesting.auctions import MOST_DRAWS, Auctions, Wins, draw_auction
 from repbid.backtesting.baselines import BASELINES
 from repbid.backtesting.hindsight import best_in_hindsight
 from repbid.backtesting.score import Field, Score
-from repbid.backtesting.stored import serve_tables, stamped
+from repbid.backtesting.stored import serve_tables
 from repbid.contracts import Delivery
 from repbid.errors import InputError, PlanError
 from repbid.planning import Book, plan_publisher
@@ -21,6 +21,7 @@ from repbid.planning.pacing import pace_flights
 from repbid.progress import log
 from repbid.serving.tables import Tables
 from repbid.settings import Settings
+from repbid.store.schemas.table import stamped
 from repbid.targeting import eligibility, unmatched
 
 METHODS = ("repbid", "contracts_first", "fixed_bid", "paper", "high_water_mark", "hindsight")

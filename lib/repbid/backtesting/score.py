@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from repbid.arrays import Bools, Floats, Ints
+from repbid.arrays import Bools, Floats, Ints, ratio
 from repbid.backtesting.auctions import Auctions, Wins
 from repbid.cells import Cells
 from repbid.contracts import Contract
-from repbid.planning.problem import ratio
 from repbid.targeting import eligibility
 
 #: A contract is on pace on a day that it ends within this part of its goal from the even line.

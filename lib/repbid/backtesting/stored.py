@@ -12,6 +12,7 @@ from repbid.arrays import Floats, Ints
 from repbid.backtesting.auctions import NOBODY, Auctions, Wins, serve, stream
 from repbid.errors import InputError
 from repbid.serving.tables import Tables, latest_tables
+from repbid.store.schemas.table import stamped
 
 _COLUMNS = ("publisher", "segment", "price")
 
@@ -47,14 +48,6 @@ def replay(bid_tables: pa.Table, auctions: pd.DataFrame, day: date, seed: int = 
     totals = pd.DataFrame(rows, columns=["publisher", "contract_id", "impressions", "spend"])
     totals["mean_cpm"] = 1000 * totals["spend"] / totals["impressions"].where(totals["impressions"] > 0)
     return Replay(totals, pd.Series(winner, auctions.index, object, "contract_id"))
-
-
-def stamped(rows: pa.Table, day: date) -> pa.Table:
-    """The rows with the two columns that the store adds, if they come straight from the planner."""
-    for name, value in (("plan_date", day), ("run_id", "replay")):
-        if name not in rows.column_names:
-            rows = rows.append_column(name, pa.repeat(value, rows.num_rows))
-    return rows
 
 
 def serve_tables(

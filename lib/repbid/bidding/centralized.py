@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from repbid.arrays import Floats, Ints
+from repbid.arrays import Floats, Ints, ratio
 from repbid.bidding.shares import CLOSE, FOLLOW, Tabulated, top_of
 
 
@@ -47,5 +47,5 @@ def centralize(prices: ArrayLike, shares: ArrayLike) -> CentralStrategy:
     table /= max(table[:, 0].sum(), 1.0)
     drops = -np.diff(table).T
     totals = drops.sum(axis=1, keepdims=True)
-    weights = np.divide(drops, totals, out=np.zeros_like(drops), where=totals > 0)
+    weights = ratio(drops, totals)
     return CentralStrategy(knots, np.maximum(1 - table.sum(axis=0), 0.0), weights)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from repbid.arrays import Bools, Floats, Ints
-from repbid.bidding.ragged import merge, ranges, row_numbers, run_offsets, sum_by, sums_before
+from repbid.arrays import Bools, Floats, Ints, sum_by
+from repbid.bidding.ragged import merge, ranges, row_numbers, run_offsets, sums_before
 from repbid.bidding.shares import Shares, nearest
 
 #: The error in a share at a fitted price, relative to the share plus its allowance.

@@ -35,11 +35,6 @@ def ranges(first: Ints, lengths: Ints) -> tuple[Ints, Ints]:
     return np.arange(offsets[-1]) + (first - offsets[:-1]).repeat(lengths), offsets
 
 
-def sum_by(group: Ints, values: Floats, groups: int) -> Floats:
-    """The sum of ``values`` in each group."""
-    return np.bincount(group, values, groups).astype(float, copy=False)
-
-
 def sums_before(values: Floats, offsets: Ints) -> Floats:
     """For each element, the sum of the earlier ones in its row. No row may be empty.
 

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from repbid.arrays import Floats, Ints
+from repbid.arrays import Floats, Ints, capped_share
 from repbid.errors import InputError
 
 #: Shares are followed up to ``FOLLOW`` times the highest fitted price. No bid exceeds ``CLOSE`` times it.
@@ -85,8 +85,7 @@ class Ramps:
     def at(self, pair: Ints, price: Floats) -> Floats:
         """The shares at the prices."""
         level = self.alpha[pair] - self.slope[pair] * price
-        share = np.exp(np.minimum(level, 0.0)) if self.exponential else np.maximum(level, 0.0)
-        return np.minimum(share, self.cap[pair])
+        return capped_share(level, self.cap[pair], exponential=self.exponential)
 
 
 @dataclass

@@ -1,6 +1,5 @@
 """CSV files, whatever their encoding, separator and line ends."""
 
-import codecs
 import csv
 import io
 import re
@@ -8,18 +7,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
+from repbid.characters import marked_encoding
 from repbid.contracts.grid import Grid, Row, Unreadable, tidy
 from repbid.errors import InputError
 
 SEPARATORS = ",;\t|"
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 _DECLARED = re.compile(r'"?sep=([^\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 
 
@@ -42,7 +35,7 @@ def text_grids(data: bytes, place: str, encoding: str | None, section: str) -> I
 
 def _decode(data: bytes, place: str, encoding: str | None, section: str) -> tuple[str, bool]:
     """The text, and whether more of it than its ASCII can be trusted."""
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _wide_encoding(data)
+    marked = marked_encoding(data) or _wide_encoding(data)
     if marked is None:
         with suppress(UnicodeDecodeError):
             text = data.decode("utf-8")

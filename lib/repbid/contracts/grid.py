@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from repbid.characters import WHITE_SPACE
+
 #: White space, and the marks without width that pasting leaves behind.
-_PADDING = (
-    "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\u200b\u200e\u200f\u202a\u202c\u2060\ufeff"
-)
+_PADDING = WHITE_SPACE + "\u200b\u200e\u200f\u202a\u202c\u2060\ufeff"
 
 #: How exports keep Excel from reading text as a number.
 _AS_TEXT = re.compile(r'="([^"]*)"')

@@ -12,9 +12,9 @@ from pyspark.sql import DataFrame
 from repbid.logs.auctions import NO_DAY, SKIPPED
 from repbid.logs.histograms import COLUMNS, SCHEMA, coarsened
 from repbid.logs.ledger import Ledger, Piece
-from repbid.logs.sql import literal
 from repbid.settings import Settings
 from repbid.spark import light_work
+from repbid.spark.quoting import literal
 from repbid.store.delta import Warehouse
 from repbid.store.schemas.cache import HISTOGRAMS
 

@@ -16,10 +16,10 @@ from repbid.errors import InputError
 from repbid.logs.delimited import Wanted
 from repbid.logs.files import TAG, LogFile, read_bytes, versions
 from repbid.logs.source import Source, finder, fold
-from repbid.logs.sql import quoted
 from repbid.logs.text import truncated
 from repbid.settings.logs import LogSettings
 from repbid.spark import light_work
+from repbid.spark.quoting import quoted
 from repbid.store.delta import read_delta
 
 #: Features of a Delta table that leave its rows just what its Parquet files hold.
@@ -126,4 +126,4 @@ def table_files(spark: SparkSession, logs: LogSettings, frame: DataFrame, least_
 
 def _identifier(logs: LogSettings) -> str:
     """A catalog name is an identifier already: Spark has parsed it as one."""
-    return logs.table or f"delta.{quoted(logs.name)}"
+    return logs.table or quoted("delta", logs.name)

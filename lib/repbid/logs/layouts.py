@@ -7,8 +7,9 @@ from repbid.errors import InputError
 from repbid.logs.delimited import Wanted
 from repbid.logs.numbers import number
 from repbid.logs.source import ABSENT, Field, Source, fold
-from repbid.logs.sql import literal, one_of, trimmed
+from repbid.logs.sql import one_of, trimmed
 from repbid.settings.logs import AD_MANAGER_FORMATS, OPENRTB_FORMATS, LogSettings
+from repbid.spark.quoting import literal
 
 _CPM_PER_UNIT = {"cpm": 1.0, "cpm_micros": 1e-6, "per_impression": 1e3}
 

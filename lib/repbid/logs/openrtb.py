@@ -9,9 +9,10 @@ from repbid.logs.files import TAG, LogFile
 from repbid.logs.layouts import bid_filter
 from repbid.logs.numbers import NAN
 from repbid.logs.source import Field, Source
-from repbid.logs.sql import case, literal, one_of
+from repbid.logs.sql import case, one_of
 from repbid.logs.times import unix_seconds
 from repbid.settings.logs import LogSettings
+from repbid.spark.quoting import literal
 
 _REQUEST_KEYS = ("request", "Request", "bid_request", "bidRequest", "BidRequest")
 _RESPONSE_KEYS = ("response", "Response", "bid_response", "bidResponse", "BidResponse", "AuctionResponse")

@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql.types import StructType
 
 from repbid.errors import InputError
-from repbid.logs.sql import quoted
+from repbid.spark.quoting import quoted
 from repbid.words import some
 
 

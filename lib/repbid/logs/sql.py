@@ -1,22 +1,9 @@
-"""Puts names and text into Spark SQL so that they stay names and text."""
+"""Small builders of Spark SQL expressions."""
 
 from collections.abc import Iterable
 
-from repbid.store.delta import literal
-
-__all__ = ["WHITE_SPACE", "case", "literal", "one_of", "quoted", "trimmed"]
-
-#: What ``str.strip`` removes.
-WHITE_SPACE = "".join(character for character in map(chr, range(0x3001)) if character.isspace())
-
-
-def quoted(name: str) -> str:
-    """An identifier.
-
-    >>> quoted("a`b.c")
-    '`a``b.c`'
-    """
-    return "`" + name.replace("`", "``") + "`"
+from repbid.characters import WHITE_SPACE
+from repbid.spark.quoting import literal
 
 
 def one_of(expression: str, texts: Iterable[str]) -> str:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import pyarrow as pa
 from pyspark.sql import SparkSession
 
+from repbid.characters import marked_encoding
 from repbid.errors import InputError
 from repbid.logs.files import LogFile, read_bytes
 
@@ -19,15 +20,6 @@ from repbid.logs.files import LogFile, read_bytes
 HEAD = 2**17
 
 _LINE_END = re.compile("\r\n|\r|\n")
-
-#: UTF-32's marks come first: one of them starts with one of UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 
 
 def _gunzip(data: bytes) -> bytes:
@@ -152,9 +144,8 @@ def _ends_bzip2(tail: bytes) -> bool:
 
 
 def _encoding(file: LogFile, head: bytes, code_page: str | None) -> str:
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
+    if marked := marked_encoding(head):
+        return marked.removesuffix("-sig")
     if b"\0" in head[:64]:
         if code_page is not None and is_wide(code_page):
             return code_page

@@ -6,7 +6,8 @@ from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from repbid.logs.source import Field
-from repbid.logs.sql import case, literal
+from repbid.logs.sql import case
+from repbid.spark.quoting import literal
 
 DAY = 86_400
 EPOCH = date(1970, 1, 1)

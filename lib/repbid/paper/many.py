@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from repbid.arrays import Floats
-from repbid.errors import InputError, PlanError
+from repbid.errors import InputError
 from repbid.solver import Plan, solve
 from repbid.solver.book import Book, read_book
+from repbid.solver.plan import converged
 
 Case = Literal["decoupled", "coupled", "unreachable"]
 _TOLERANCE = 1e-6
@@ -143,7 +144,7 @@ def least_multiplier(
     book = _one_segment(prices, chances, share, target)
     everywhere = np.ones((1, len(book.demand)), dtype=bool)
     arrays = book.prices, book.landscapes, book.supply, everywhere, book.demand, book.target
-    return _converged(solve(*arrays, objective, method="scale_targets")).multiplier
+    return converged(solve(*arrays, objective, method="scale_targets")).multiplier
 
 
 def _one_segment(prices: ArrayLike, chances: ArrayLike, share: ArrayLike, target: ArrayLike) -> Book:
@@ -155,14 +156,8 @@ def _one_segment(prices: ArrayLike, chances: ArrayLike, share: ArrayLike, target
     return read_book(book.prices[seen], book.landscapes[:, seen], [1.0], everywhere, share, target, None)
 
 
-def _converged(plan: Plan) -> Plan:
-    if not plan.converged:
-        raise PlanError(f"The solver did not converge (optimality {plan.optimality:.2g}).")
-    return plan
-
-
 def _require_met(plan: Plan, target: Floats) -> None:
-    lifted = np.flatnonzero(_converged(plan).effective_target > target)
+    lifted = np.flatnonzero(converged(plan).effective_target > target)
     if len(lifted):
         raise InputError(
             f"target[{j}] is {target[j]:g}, which cannot be met; raise it to {plan.effective_target[j]:g}."

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from repbid.arrays import Floats
-from repbid.errors import InputError, PlanError
+from repbid.errors import InputError
 from repbid.paper.continuous import FINE, check_share, discretize, quantile, spend_range
 from repbid.solver import solve
+from repbid.solver.plan import converged
 
 Form = Literal["flat", "unsaturated", "saturated", "fixed_bid"]
 _SAME_PRICE = 1e-9
@@ -94,9 +95,7 @@ def single_contract(landscape: Any, share: float, target: float, objective: str 
             return Allocation(objective, 1.0, bid, math.inf, distance)
 
     prices, chances = discretize(landscape, FINE, split=share)
-    plan = solve(prices, chances[None], [1.0], [[True]], [share], [target], objective)
-    if not plan.converged:
-        raise PlanError(f"The solver did not converge on this landscape (optimality {plan.optimality:.2g}).")
+    plan = converged(solve(prices, chances[None], [1.0], [[True]], [share], [target], objective))
     alpha, slope, distance = float(plan.alpha[0]), float(plan.slope[0]), float(plan.distance[0])
     excess = alpha if objective == "kl" else alpha - 1
     if excess > 0 and slope > 0:

@@ -6,12 +6,12 @@ from datetime import date
 import numpy as np
 from scipy.sparse import csr_array
 
-from repbid.arrays import Floats, Ints
+from repbid.arrays import Floats, Ints, ratio
 from repbid.planning.book import Book
 from repbid.planning.cushion import settle
 from repbid.planning.market import Market, read_market
 from repbid.planning.pacing import Pace, pace_flights
-from repbid.planning.problem import DayProblem, explored_share, ratio
+from repbid.planning.problem import DayProblem, explored_share
 from repbid.settings import Settings
 from repbid.settings.plan import PlanSettings
 from repbid.solver import Plan

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from repbid.arrays import Floats, Ints
-from repbid.planning.problem import converged, ratio, rivals
+from repbid.arrays import Floats, Ints, ratio
+from repbid.planning.problem import rivals
 from repbid.solver import solve
+from repbid.solver.plan import converged
 
 #: Days are grouped into periods in which the same contracts are in flight, up to these limits.
 MOST_PERIODS, FEWEST_PERIODS, MOST_PAIRS = 48, 4, 1_000_000

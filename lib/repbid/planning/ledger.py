@@ -6,12 +6,12 @@ from datetime import date
 
 import numpy as np
 
-from repbid.arrays import Bools, Floats, Ints
+from repbid.arrays import Bools, Floats, Ints, ratio
 from repbid.contracts import Contract
 from repbid.planning.book import Book, flight_days
 from repbid.planning.delivery import Reports, Source, delivery_source, read_reports
 from repbid.planning.market import WEEK, Market
-from repbid.planning.problem import ratio, targets
+from repbid.planning.problem import targets
 from repbid.settings import Settings
 from repbid.targeting import eligibility, nearest_texts
 from repbid.words import count, some

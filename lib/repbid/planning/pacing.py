@@ -6,13 +6,13 @@ from datetime import date
 import numpy as np
 from scipy.sparse import csr_array
 
-from repbid.arrays import Bools, Floats
+from repbid.arrays import Bools, Floats, ratio
 from repbid.contracts import Contract
 from repbid.planning.book import Book, flight_days, in_flight
 from repbid.planning.flights import Flights
 from repbid.planning.ledger import Ledger, read_ledger
 from repbid.planning.market import Market
-from repbid.planning.problem import explored_share, priorities, ratio, targets
+from repbid.planning.problem import explored_share, priorities, targets
 from repbid.settings import Settings
 from repbid.targeting import eligibility
 

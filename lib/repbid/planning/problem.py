@@ -9,9 +9,9 @@ from scipy.sparse import csr_array
 
 from repbid.arrays import Floats, Ints
 from repbid.contracts import Contract
-from repbid.errors import PlanError
 from repbid.settings import Settings
 from repbid.solver import Plan, solve
+from repbid.solver.plan import converged
 
 
 @dataclass(frozen=True)
@@ -44,16 +44,6 @@ class DayProblem:
         return replace(plan, alpha=plan.alpha * usable, slope=plan.slope * usable, cap=plan.cap * usable)
 
 
-def converged(plan: Plan) -> Plan:
-    """The plan, unless it is unfinished."""
-    if not plan.converged:
-        raise PlanError(
-            f"The solver stopped after {plan.iterations} steps without converging (status {plan.status}, "
-            f"optimality {plan.optimality:.2g}). Please report this, with the contracts and settings."
-        )
-    return plan
-
-
 def explored_share(settings: Settings) -> float:
     """The share of auctions to leave alone. It is needed only where a win hides the outside price."""
     return settings.plan.explore if settings.logs.columns.price_below else 0.0
@@ -67,11 +57,6 @@ def targets(contracts: Sequence[Contract]) -> Floats:
 def priorities(contracts: Sequence[Contract]) -> Floats:
     """The contracts' priorities, with inf for those served last."""
     return np.array([np.inf if c.priority is None else c.priority for c in contracts], float)
-
-
-def ratio(above: Floats | Ints, below: Floats | Ints, otherwise: Floats | float = 0.0) -> Floats:
-    """``above / below``, or ``otherwise`` where ``below`` is not positive."""
-    return np.where(below > 0, above / np.where(below > 0, below, 1), otherwise)
 
 
 def rivals(plan: Plan, eligible: csr_array, contracts: Ints) -> dict[int, list[int]]:

@@ -6,13 +6,13 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from repbid.arrays import Floats
+from repbid.arrays import Floats, ratio
 from repbid.contracts import Contract
 from repbid.errors import InputError
 from repbid.planning.book import Book, flight_days
 from repbid.planning.market import Market, read_market
 from repbid.planning.pacing import pace_flights
-from repbid.planning.problem import DayProblem, explored_share, priorities, ratio, targets
+from repbid.planning.problem import DayProblem, explored_share, priorities, targets
 from repbid.settings import Settings
 from repbid.solver import frontier
 from repbid.targeting import eligibility, unmatched

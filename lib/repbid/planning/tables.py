@@ -5,12 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from repbid.arrays import Floats, Ints
+from repbid.arrays import Floats, Ints, ratio
 from repbid.contracts import Contract
 from repbid.planning.day import Day
 from repbid.planning.explain import Verdict, explain, outcome
 from repbid.planning.ledger import Ledger
-from repbid.planning.problem import ratio
 from repbid.store.schemas.planned import ALLOCATIONS, LANDSCAPES, PLANS
 
 _DIAGNOSTICS = (

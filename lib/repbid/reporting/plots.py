@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 from scipy.special import ndtr
 
+from repbid.arrays import capped_share
 from repbid.reporting.chart import Chart, Series, chart
 from repbid.reporting.rows import Row
 
@@ -46,8 +47,8 @@ def share_chart(contracts: Sequence[Row], top: float) -> Chart:
     for colour, row in enumerate(contracts):
         if row["segment"] is not None:
             level = row["alpha"] - row["slope"] * prices
-            curve = np.exp(level.clip(max=0)) if row["objective"] == "kl" else level
-            series.append(Series(prices, curve.clip(0, row["cap"]), f"c{colour}", row["contract_id"]))
+            curve = capped_share(level, row["cap"], exponential=row["objective"] == "kl")
+            series.append(Series(prices, curve, f"c{colour}", row["contract_id"]))
     most = max((float(np.max(line.y)) for line in series), default=0)
     return chart("Share of auctions won, by price", "Outside price (CPM)", series, x_max=top, y_max=most)
 

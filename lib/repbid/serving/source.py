@@ -15,7 +15,7 @@ from deltalake.exceptions import TableNotFoundError
 from repbid.errors import RepbidError, StoreError
 from repbid.progress import log
 from repbid.store.schemas.bids import BID_TABLES
-from repbid.store.schemas.table import check_format
+from repbid.store.schemas.table import check_format, stamped
 
 
 class Rows:
@@ -24,10 +24,7 @@ class Rows:
     identity = None
 
     def __init__(self, rows: pa.Table, day: date) -> None:
-        for name, value in (("plan_date", day), ("run_id", "")):
-            if name not in rows.column_names:
-                rows = rows.append_column(name, pa.repeat(value, len(rows)))
-        self._rows = rows
+        self._rows = stamped(rows, day)
 
     def snapshot(self) -> "Rows":
         """The rows are their own snapshot."""

@@ -10,8 +10,7 @@ from repbid.progress import log
 from repbid.serving.days import Day
 from repbid.serving.ledger import Ledger, Wins
 from repbid.serving.tables import Tables
-
-_NAMES_SHOWN = 5
+from repbid.words import some
 
 
 class State:
@@ -92,6 +91,5 @@ class State:
             self._open(plan, day.date)
         self.plans, self.day = plans, day
         if stale := sorted(name for name, plan in plans.items() if plan.is_stale(day.date)):
-            shown = ", ".join(f"{name!r} ({plans[name].plan_date})" for name in stale[:_NAMES_SHOWN])
-            more = f" and {len(stale) - _NAMES_SHOWN} more" if len(stale) > _NAMES_SHOWN else ""
-            log.warning(f"No plan for {day.date} is loaded. Serving the stale plan of {shown}{more}.")
+            shown = some((f"{name!r} ({plans[name].plan_date})" for name in stale), most=5)
+            log.warning(f"No plan for {day.date} is loaded. Serving the stale plan of {shown}.")

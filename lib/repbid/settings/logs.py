@@ -1,10 +1,10 @@
 """The ``[logs]`` section."""
 
-import codecs
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, StringConstraints, field_validator, model_validator
 
+from repbid.characters import codec_name
 from repbid.settings.base import Location, Section, Source
 
 Name = Annotated[str, StringConstraints(min_length=1)]
@@ -118,10 +118,7 @@ class LogSettings(Source):
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, name: str | None) -> str | None:
-        try:
-            return name and codecs.lookup(name).name
-        except LookupError:
-            raise ValueError(f"{name!r} is not an encoding; use a name such as 'windows-1252'") from None
+        return name and codec_name(name)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

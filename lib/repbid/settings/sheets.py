@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
+from repbid.characters import codec_name
 from repbid.settings.base import Source
 
 
@@ -38,8 +39,5 @@ class SheetSettings(Source):
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, name: str | None) -> str | None:
-        try:
-            "a".encode(name or "utf-8")
-        except (LookupError, ValueError):
-            raise ValueError(f"{name!r} is not a known encoding; use a name such as 'windows-1252'") from None
+        codec_name(name or "utf-8")
         return name

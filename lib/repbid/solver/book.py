@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from repbid.arrays import Bools, Floats, Ints
+from repbid.arrays import Bools, Floats, Ints, sum_by
 from repbid.errors import InputError
 
 # Wide enough for probabilities that were stored as float32.
@@ -39,11 +39,6 @@ class Book:
 
     def by_segment(self, pair_values: Floats | Bools) -> Floats:
         return sum_by(self.pair_segment, pair_values, len(self.supply))
-
-
-def sum_by(group: Ints, values: Floats | Bools, groups: int) -> Floats:
-    """The sum of ``values`` in each group."""
-    return np.bincount(group, values, groups).astype(np.float64, copy=False)
 
 
 def read_book(

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from repbid.arrays import Bools, Floats, Ints
-from repbid.solver.book import Book, sum_by
+from repbid.arrays import Bools, Floats, Ints, sum_by
+from repbid.solver.book import Book
 from repbid.solver.flow import Network, components
 
 _ROUNDING = 1e-12

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from repbid.arrays import Bools, Floats, Ints
-from repbid.solver.book import sum_by
+from repbid.arrays import Bools, Floats, Ints, sum_by
 
 _UNITS = 2.0**29
 _DUST = 1e-13  # of a node's own size: what rounding leaves behind

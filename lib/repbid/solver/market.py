@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from repbid.arrays import Bools, Floats, Ints
-from repbid.solver.book import Book, sum_by
+from repbid.arrays import Bools, Floats, Ints, sum_by
+from repbid.solver.book import Book
 from repbid.solver.cuts import Grant
 
 # Knees are found by one library call when they are few, and from a guess when they are many.

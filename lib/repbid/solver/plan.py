@@ -5,7 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from repbid.arrays import Bools, Floats, Ints
+from repbid.arrays import Bools, Floats, Ints, capped_share
+from repbid.errors import PlanError
 
 Status = Literal["optimal", "relaxed", "not_converged"]
 
@@ -82,9 +83,8 @@ class Plan:
         pairs = slice(*self.pair_segment.searchsorted([segment, segment + 1]))
         contract = self.pair_contract[pairs]
         level = self.alpha[contract, None] - self.slope[contract, None] * self.prices
-        curve = np.exp(np.minimum(level, 0.0)) if self.objective == "kl" else np.maximum(level, 0.0)
         shares = np.zeros((len(self.alpha), len(self.prices)))
-        shares[contract] = np.minimum(curve, self.cap[pairs, None])
+        shares[contract] = capped_share(level, self.cap[pairs, None], exponential=self.objective == "kl")
         return shares
 
     def rivals(self, contract: int) -> tuple[Ints, Floats]:
@@ -110,3 +110,13 @@ class Plan:
 def full_segments(pair_segment: Ints, cap: Floats, segments: int) -> Bools:
     """Whether contracts take all of each segment's cheapest auctions."""
     return np.bincount(pair_segment, cap, segments) >= 1 - 1e-7
+
+
+def converged(plan: Plan) -> Plan:
+    """The plan, unless it is unfinished."""
+    if not plan.converged:
+        raise PlanError(
+            f"The solver stopped after {plan.iterations} steps without converging (status {plan.status}, "
+            f"optimality {plan.optimality:.2g}). Please report this, with the inputs and settings."
+        )
+    return plan

@@ -15,6 +15,7 @@ from pyspark.sql.pandas.types import from_arrow_type
 from repbid.errors import InputError, StoreError, message_of
 from repbid.settings.job import OutputSettings
 from repbid.spark import forgets
+from repbid.spark.quoting import quoted
 from repbid.store.schemas.table import FORMAT_PROPERTY, FORMAT_VERSION, Table, check_format
 
 ATTEMPTS = 8
@@ -35,11 +36,6 @@ _PROPERTIES = {
     "delta.enableDeletionVectors": "false",
     "delta.columnMapping.mode": "none",
 }
-
-
-def literal(text: str) -> str:
-    """A SQL expression for ``text``. Hex digits leave nothing to quote, escape or substitute."""
-    return f"CAST(X'{text.encode().hex()}' AS STRING)"
 
 
 def on_day(day: date) -> str:
@@ -130,7 +126,7 @@ class Warehouse:
         if self.exists(table):
             return
         if self._output.database is not None:
-            self.spark.sql(f"CREATE DATABASE IF NOT EXISTS {_identifier(*self._output.database.split('.'))}")
+            self.spark.sql(f"CREATE DATABASE IF NOT EXISTS {quoted(*self._output.database.split('.'))}")
         properties = ", ".join(f"{_string(key)} = {_string(value)}" for key, value in _PROPERTIES.items())
         partitions = f"PARTITIONED BY ({_names(table.partition_by)})" if table.partition_by else ""
         self.spark.sql(
@@ -141,16 +137,12 @@ class Warehouse:
 
     def _name(self, table: Table) -> str:
         if self._output.database is not None:
-            return _identifier(*self._output.database.split("."), table.name)
-        return _identifier("delta", self.place(table))
-
-
-def _identifier(*parts: str) -> str:
-    return ".".join("`" + part.replace("`", "``") + "`" for part in parts)
+            return quoted(*self._output.database.split("."), table.name)
+        return quoted("delta", self.place(table))
 
 
 def _names(names: Iterable[str]) -> str:
-    return ", ".join(map(_identifier, names))
+    return ", ".join(map(quoted, names))
 
 
 def _string(text: str) -> str:
@@ -160,7 +152,7 @@ def _string(text: str) -> str:
 
 def _columns(table: Table) -> str:
     return ", ".join(
-        f"{_identifier(c.name)} {from_arrow_type(c.type).simpleString()} COMMENT {_string(c.comment)}"
+        f"{quoted(c.name)} {from_arrow_type(c.type).simpleString()} COMMENT {_string(c.comment)}"
         for c in table.columns
     )
 

@@ -12,10 +12,11 @@ from pyspark.sql import functions as F
 
 from repbid.errors import StoreError
 from repbid.spark import light_work, scoped_conf
-from repbid.store.delta import Fence, Warehouse, literal, on_day
+from repbid.spark.quoting import literal
+from repbid.store.delta import Fence, Warehouse, on_day
 from repbid.store.schemas.bids import BID_TABLES
 from repbid.store.schemas.planned import ALLOCATIONS, LANDSCAPES, PLANS
-from repbid.store.schemas.table import Table
+from repbid.store.schemas.table import Table, stamped
 
 DAY_TABLES = (LANDSCAPES, ALLOCATIONS, PLANS, BID_TABLES)
 ROW_GROUP_BYTES = 4 << 20
@@ -45,8 +46,7 @@ class Attempt:
 
     def stamp(self, rows: pa.Table) -> pa.Table:
         """Add ``plan_date`` and ``run_id``."""
-        rows = rows.append_column("plan_date", pa.repeat(self.day, rows.num_rows))
-        return rows.append_column("run_id", pa.repeat(self.run_id, rows.num_rows))
+        return stamped(rows, self.day, self.run_id)
 
 
 def publish(

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from repbid.arrays import Floats, Ints
+from repbid.arrays import Floats, Ints, ratio
 
 HALF_LIVES = (0.5, 1.0, 2.0, 4.0, 8.0, 16.0)
 #: A belief is worth this many days of data.
@@ -30,7 +30,7 @@ def weekly_rates(days: Ints, counts: Floats, exposure: Floats, belief: Belief) -
 
     ``counts`` and ``exposure`` are (rows, days). The rates are (rows, 7), by ordinal modulo 7.
     """
-    usual_noise = belief.noise**2 + np.minimum(_ratio((exposure > 0).sum(1), counts.sum(1), 1), 1)
+    usual_noise = belief.noise**2 + np.minimum(ratio((exposure > 0).sum(1), counts.sum(1), 1), 1)
     shape, freedom = _shape(days, counts, exposure, usual_noise, belief)
     level, noise, forecasts = _level(days, counts, exposure * shape[:, days % 7])
     variance = (forecasts * noise + BELIEF_DAYS * usual_noise) / (
@@ -52,17 +52,17 @@ def _shape(
     raw = np.ones((len(counts), 7))
     # A week with days left out is not a fair average until their shape is allowed for.
     for _ in range(1 if days[-1] - days[0] < len(days) else ROUNDS):
-        expected = exposure * _ratio(counts @ week, (exposure * raw[:, days % 7]) @ week, 0)
+        expected = exposure * ratio(counts @ week, (exposure * raw[:, days % 7]) @ week, 0)
         total = expected @ weekday
-        raw = _ratio(counts @ weekday, total, 1)
+        raw = ratio(counts @ weekday, total, 1)
     squares = expected**2 @ weekday
-    repeats = _ratio(total**2, squares, 0)
+    repeats = ratio(total**2, squares, 0)
 
     spare = np.maximum(repeats - 1, 0).sum(1)
-    misfit = _ratio(((counts - expected * raw[:, days % 7]) ** 2).sum(1), squares.sum(1), 0) * repeats.sum(1)
+    misfit = ratio(((counts - expected * raw[:, days % 7]) ** 2).sum(1), squares.sum(1), 0) * repeats.sum(1)
     noise = (misfit + BELIEF_DAYS * usual_noise) / (spare * 6 / 7 + BELIEF_DAYS)
     seen = (repeats > 0).sum(1)
-    between = _ratio(((raw - 1) ** 2 * repeats).sum(1) - (seen - 1) * noise, repeats.sum(1) * 6 / 7, 0)
+    between = ratio(((raw - 1) ** 2 * repeats).sum(1) - (seen - 1) * noise, repeats.sum(1) * 6 / 7, 0)
     weight = spare + belief.shape_days
     spread = (weight * np.maximum(between, 0) + BELIEF_DAYS * belief.shape**2) / (weight + BELIEF_DAYS)
     signal = spread[:, None] * repeats
@@ -78,15 +78,11 @@ def _level(days: Ints, counts: Floats, exposure: Floats) -> tuple[Floats, Floats
     levels, errors = np.empty((2, len(HALF_LIVES), len(counts)))
     for index, half_life in enumerate(HALF_LIVES):
         memory = np.where(lag >= 0, 0.5 ** np.minimum(np.abs(lag) / half_life, 200), 0)
-        level = _ratio(counts @ memory, exposure @ memory, 0)
+        level = ratio(counts @ memory, exposure @ memory, 0)
         miss = (counts[:, 1:] - level[:, :-1] * exposure[:, 1:]) * tried
         levels[index], errors[index] = level[:, -1], (miss**2).sum(1)
-    errors = _ratio(errors, (counts[:, 1:] ** 2).sum(1), 0) + 1e-12
+    errors = ratio(errors, (counts[:, 1:] ** 2).sum(1), 0) + 1e-12
     forecasts = tried.sum(1)
     likelihood = (errors.min(0) / errors) ** (forecasts / 2)
     likelihood /= likelihood.sum(0)
     return (likelihood * levels).sum(0), (likelihood * errors).sum(0), forecasts
-
-
-def _ratio(top: Floats, bottom: Floats, otherwise: float) -> Floats:
-    return np.divide(top, bottom, out=np.full(np.shape(top), float(otherwise)), where=bottom > 0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -60,3 +61,11 @@ def check_format(place: str, properties: Mapping[str, str]) -> None:
         raise StoreError(f"{place} is not a repbid table: it lacks {FORMAT_PROPERTY}. Use another location.")
     if found != str(FORMAT_VERSION):
         raise StoreError(f"{place} has format version {found}, not {FORMAT_VERSION}. Upgrade repbid.")
+
+
+def stamped(rows: pa.Table, day: date, run_id: str = "") -> pa.Table:
+    """The rows with the columns of ``STAMP``, unless they have them already."""
+    for column, value in zip(STAMP, (day, run_id), strict=True):
+        if column.name not in rows.column_names:
+            rows = rows.append_column(column.name, pa.repeat(value, rows.num_rows))
+    return rows
