@@ -12,19 +12,22 @@ from datetime import timedelta
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import duckdb
 import numpy as np
 import psutil
 from pyspark.sql import DataFrame, SparkSession
 
-from benchmarks.logs_data import DAYS, FIRST, logs_folder
+from benchmarks.logs_data import DAYS, FIRST, Twist, logs_folder
 from benchmarks.markdown import print_table
 from repbid.logs import Logs, read_logs
+from repbid.logs.scan import Scanner
 from repbid.settings import Settings
 from repbid.spark import scoped_conf, spark_session
 from repbid.store.delta import Warehouse
 
+DAILY_RUNS = 4
 SCHEMA = "timestamp TIMESTAMP, publisher STRING, region STRING, device STRING, price DOUBLE"
 
 #: The same bins as repbid's, for prices from 0.001 to 1,000, in SQL that both Spark and DuckDB take.
@@ -43,14 +46,20 @@ class Case(NamedTuple):
     name: str
     rows: int
     kind: str
-    rounds: int  #: More than one where the JVM meets the format for the first time.
-    skewed: bool = False
+    rounds: int  #: The first round also warms the JVM.
+    twist: Twist | None = None
 
 
 class Timing(NamedTuple):
     result: Any
     seconds: float
+    cpu: float  #: The CPU seconds of this process and of the JVM.
     megabytes: float  #: The peak resident memory of this process.
+
+
+def cpu_seconds() -> float:
+    me = psutil.Process()
+    return sum(sum(process.cpu_times()[:2]) for process in (me, *me.children(True)))
 
 
 def timed(work: Callable[[], Any]) -> Timing:
@@ -61,11 +70,11 @@ def timed(work: Callable[[], Any]) -> Timing:
             peak[0] = max(peak[0], process.memory_info().rss)
 
     threading.Thread(target=watch, daemon=True).start()
-    started = time.perf_counter()
+    started, used = time.perf_counter(), cpu_seconds()
     result = work()
     seconds = time.perf_counter() - started
     done.set()
-    return Timing(result, seconds, peak[0] / 2**20)
+    return Timing(result, seconds, cpu_seconds() - used, peak[0] / 2**20)
 
 
 def fastest(works: list[Callable[[], Any]], rounds: int) -> list[Timing]:
@@ -131,22 +140,38 @@ def in_spark(spark: SparkSession, folder: Path, case: Case) -> list[Timing]:
     return fastest([ours, theirs, scan], case.rounds)
 
 
-def cache_rows(spark: SparkSession, folder: Path, scratch: Path, cold: Timing) -> list[list[object]]:
-    """Deliver the days one at a time to a run with a cache. The first daily run also warms Delta's code."""
+def scanned(work: Callable[[], Logs]) -> tuple[Timing, float]:
+    """The timing of a read, and the seconds of it that went to making histograms from log files."""
+    counts, spent = Scanner.counts, []
+
+    def watched(*arguments: Any) -> Any:
+        spent.append(timed(partial(counts, *arguments)))
+        return spent[-1].result
+
+    with patch.object(Scanner, "counts", watched):
+        return timed(work), sum(timing.seconds for timing in spent)
+
+
+def cache_rows(spark: SparkSession, folder: Path, scratch: Path) -> list[list[object]]:
+    """Deliver the last days one at a time to a run with a cache, beside a run without one."""
     arriving, files = scratch / "arriving", sorted(folder.iterdir())
     arriving.mkdir()
-    rows: list[list[object]] = [["No cache", DAYS, f"{cold.result.rows:,}", f"{cold.seconds:.1f}", "1.0"]]
-    runs = {"First run, with the cache": files[:-2], "Next day": files[-2:-1], "The day after": files[-1:]}
-    for name, new in runs.items():
+    runs = {"No cache": scanned(lambda: repbid(spark, folder, "parquet"))}
+    deliveries = {"First run, with the cache": files[:-DAILY_RUNS]}
+    deliveries |= {f"Day {DAYS + index + 1}": [files[index]] for index in range(-DAILY_RUNS, 0)}
+    for name, new in deliveries.items():
         for file in new:
             (arriving / file.name).symlink_to(file)
-        logs, seconds, _ = timed(lambda: repbid(spark, arriving, "parquet", scratch / "warehouse"))
-        rows.append(
-            [name, logs.files_read, f"{logs.rows:,}", f"{seconds:.1f}", f"{cold.seconds / seconds:.1f}"]
-        )
+        runs[name] = scanned(lambda: repbid(spark, arriving, "parquet", scratch / "warehouse"))
+    (cold, cold_scan), *_, (last, _) = runs.values()
     for name, cells in cold.result.publishers.items():
-        warm = logs.publishers[name]
-        assert np.array_equal(cells.low, warm.low) and np.array_equal(cells.auctions, warm.auctions)  # noqa: PT018
+        for column in ("day", "segment", "low", "high", "auctions"):
+            assert np.array_equal(getattr(cells, column), getattr(last.result.publishers[name], column))
+    rows = []
+    for name, (run, scan) in runs.items():
+        pairs = (scan, cold_scan), (run.seconds, cold.seconds), (run.cpu, cold.cpu)
+        costs = (f"{own:.1f} ({theirs / own:.1f}×)" for own, theirs in pairs)
+        rows.append([name, run.result.files_read, f"{run.result.rows:,}", *costs])
     return rows
 
 
@@ -155,15 +180,16 @@ def compare(cases: list[Case]) -> None:
     spark = spark_session()
     with tempfile.TemporaryDirectory() as scratch, scoped_conf(spark, {"spark.sql.session.timeZone": "UTC"}):
         root = Path(os.environ.get("REPBID_BENCHMARK_DATA") or scratch).absolute()
-        folders = {case: logs_folder(root, case.rows, case.kind, skewed=case.skewed) for case in cases}
+        folders = {case: logs_folder(root, case.rows, case.kind, case.twist) for case in cases}
         # DuckDB goes last, so that the memory which it leaves behind is not counted as the driver's.
         spark_rows = {case: in_spark(spark, folder, case) for case, folder in folders.items()}
         largest = max(cases, key=lambda case: case.rows)
-        cached = cache_rows(spark, folders[largest], Path(scratch), spark_rows[largest][0])
+        cached = cache_rows(spark, folders[largest], Path(scratch))
         table = []
         for case, (ours, theirs, scan) in spark_rows.items():
             [ducks] = fastest([partial(duck, folders[case], case.kind)], case.rounds)
-            assert ducks.result == theirs.result == unpacked(ours.result)
+            assert ducks.result == theirs.result
+            assert ours.result.rejects if case.twist == "dirty" else unpacked(ours.result) == theirs.result
             seconds = (f"{timing.seconds:.1f}" for timing in (ours, theirs, scan, ducks))
             ratio = f"{theirs.seconds / ours.seconds:.2f}"
             table.append(
@@ -171,19 +197,22 @@ def compare(cases: list[Case]) -> None:
             )
     peers = ["repbid, s", "Plain groupBy, s", "Bare scan, s", "DuckDB, s", "groupBy / repbid"]
     print_table("Logs to histograms", ["Logs", "Rows", "Cells", *peers, "Python driver, MB"], table)
-    print_table("The cache", ["Run", "Files scanned", "Rows scanned", "Seconds", "Times faster"], cached)
+    print_table(
+        "The cache", ["Run", "Files scanned", "Rows scanned", "Scan, s", "Whole step, s", "CPU, s"], cached
+    )
 
 
 def main(quick: bool = False) -> None:
     small, large, text = (28_000, 56_000, 28_000) if quick else (20_000_000, 200_000_000, 5_000_000)
     cases = [
-        Case("Parquet", small, "parquet", 3),
-        Case("Parquet, one publisher has 90%", small, "parquet", 1, skewed=True),
-        Case("Parquet", large, "parquet", 1),
-        Case("CSV", text, "csv", 2),
-        Case("CSV in gzip", text, "csv.gz", 1),
+        Case("Parquet", small, "parquet", 6),
+        Case("Parquet, one publisher has 90%", small, "parquet", 3, "skewed"),
+        Case("Parquet, bad rows and rare labels in every file", small, "parquet", 3, "dirty"),
+        Case("Parquet", large, "parquet", 3),
+        Case("CSV", text, "csv", 3),
+        Case("CSV in gzip", text, "csv.gz", 2),
     ]
-    compare(cases[2::2] if quick else cases)
+    compare([case._replace(rounds=1) for case in cases[3::2]] if quick else cases)
 
 
 if __name__ == "__main__":
