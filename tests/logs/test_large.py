@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from repbid.errors import InputError
-from repbid.logs import labels, scan
+from repbid.logs import cache, labels, scan
 from repbid.store.delta import Warehouse
 from tests.logs.support import HEADER, csv_text, everything, random_rows, read, settings_for, write
 
@@ -58,6 +58,7 @@ def outcome(logs):
 def treat_as_large(monkeypatch):
     monkeypatch.setattr(scan, "SMALL", 0)
     monkeypatch.setattr(scan, "TINY", 0)
+    monkeypatch.setattr(cache, "_LIGHT_BYTES", 0)
     monkeypatch.setattr(labels, "GLANCE", 300)
 
 

@@ -3,15 +3,16 @@
 import hashlib
 import json
 from collections.abc import Sequence
+from contextlib import nullcontext
 from datetime import date
 
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import DataFrame
 
 from repbid.logs.auctions import NO_DAY, SKIPPED
 from repbid.logs.histograms import COLUMNS, SCHEMA, coarsened
 from repbid.logs.ledger import Ledger, Piece
+from repbid.logs.scan import Counts
 from repbid.settings import Settings
 from repbid.spark import light_work
 from repbid.spark.quoting import literal
@@ -23,6 +24,9 @@ METHOD = 1
 
 #: Settings that play no part in what a file's histograms are.
 _IRRELEVANT = {"path", "table", "cache", "max_reject_share"}
+
+#: Fewer histograms than this are written sooner than Spark can compile the write.
+_LIGHT_BYTES = 8 << 20
 
 
 class Overtaken(Exception):
@@ -59,7 +63,7 @@ class Cache:
             raise Overtaken
         return rows.filter(pc.is_valid(rows["fault"])).cast(SCHEMA)
 
-    def write(self, ledger: Ledger, counts: DataFrame | None, points: pa.Table) -> None:
+    def write(self, ledger: Ledger, counts: Counts, points: pa.Table) -> None:
         """Add the run's pieces, and drop those that are stale or were made with other settings."""
         names = {piece.day: piece.name for piece in ledger.added if piece.kind.endswith("points")}
         of_points = [names[day] for day in points["day"].cast(pa.int32()).to_pylist()]
@@ -67,13 +71,13 @@ class Cache:
         files = pa.array([sorted(piece.files) for piece in ledger.added], pa.list_(pa.int64()))
         heads = pa.table({"piece": [piece.name for piece in ledger.added], "files": files})
         small = pa.concat_tables([named_points, heads], promote_options="default").combine_chunks()
-        with light_work(self._warehouse.spark):
+        with light_work(self._warehouse.spark) if counts.collected.nbytes < _LIGHT_BYTES else nullcontext():
             rows = self._warehouse.spark.createDataFrame(small)
-            if counts is not None:
+            if counts.whole is not None:
                 part = f"IF(unix_date(day) = {NO_DAY}, first_tag, 0L)"
                 name = f"concat_ws('/', '{ledger.scan}', 'counts', unix_date(day), {part}) AS piece"
-                named = counts.where(f"fault != {SKIPPED}").selectExpr("*", name).where(_among(ledger.added))
-                rows = rows.unionByName(named, allowMissingColumns=True)
+                named = counts.whole.where(f"fault != {SKIPPED}").selectExpr("*", name)
+                rows = rows.unionByName(named.where(_among(ledger.added)), allowMissingColumns=True)
             rows = rows.selectExpr("*", f"{literal(self._fingerprint)} AS fingerprint")
             if (stale := ledger.stale()) or self._others:
                 others = [f"fingerprint = {literal(other)}" for other in sorted(self._others)]

@@ -13,6 +13,9 @@ from repbid.logs.bins import WEIGHT_UNITS, decode
 from repbid.logs.histograms import CELLS, KEYS
 from repbid.logs.times import EPOCH
 
+#: A look through all of Spark's batches has a fixed cost, so small publishers share one up to this size.
+BLOCK_BYTES = 8 << 20
+
 
 class Merged(NamedTuple):
     """Histograms with distinct keys, in order, and their cells, in order of histogram and code."""
@@ -50,27 +53,34 @@ class Publishers(Mapping[str, Cells]):
     """Each publisher's cells, built when they are asked for."""
 
     def __init__(self, rows: pa.Table) -> None:
-        self._batches = rows.select([*KEYS, *CELLS, "hours", "rows"]).to_batches()
-        self._rows: dict[str, list[tuple[int, Ints]]] = {}
-        for index, batch in enumerate(self._batches):
-            coded = batch["publisher"].dictionary_encode()
-            number = coded.indices.to_numpy()
-            groups = np.split(np.argsort(number), np.cumsum(np.bincount(number))[:-1])
-            for name, group in zip(coded.dictionary.to_pylist(), groups, strict=False):
-                self._rows.setdefault(name, []).append((index, group))
+        rows = rows.select([*KEYS, *CELLS, "hours", "rows"])
+        names, number = _numbered(rows["publisher"])
+        self._numbers = {name: index for index, name in enumerate(names)}
+        self._order = np.argsort(number, kind="stable")
+        self._starts = np.append(0, np.cumsum(np.bincount(number)))
+        self._batches = rows.to_batches()
+        self._block_rows = BLOCK_BYTES * rows.num_rows // max(rows.nbytes, 1)
+        self._block = range(0), rows.slice(0, 0)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(sorted(self._rows))
+        return iter(self._numbers)
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return len(self._numbers)
 
     def __contains__(self, name: object) -> bool:
-        return name in self._rows
+        return name in self._numbers
 
     def rows(self, name: str) -> pa.Table:
-        """One publisher's histograms. Taking them from the whole table would first copy it into one piece."""
-        return pa.Table.from_batches([self._batches[index].take(group) for index, group in self._rows[name]])
+        """One publisher's histograms. It is quickest to ask for the publishers in order."""
+        number, (held, block) = self._numbers[name], self._block
+        start, end = self._starts[number : number + 2].tolist()
+        if start not in held:
+            stop = self._starts[self._starts.searchsorted(start + self._block_rows, "right") - 1]
+            held = range(start, max(end, stop))
+            block = _taken(self._batches, self._order[held.start : held.stop])
+            self._block = held, block
+        return block.slice(start - held.start, end - start)
 
     def __getitem__(self, name: str) -> Cells:
         rows = self.rows(name)
@@ -96,6 +106,14 @@ class Publishers(Mapping[str, Cells]):
             auctions=weight / WEIGHT_UNITS,
             hours=dict(zip(days.tolist(), masks.tolist(), strict=True)),
         )
+
+
+def _taken(batches: list[pa.RecordBatch], rows: Ints) -> pa.Table:
+    """Some rows of a table. Arrow's own ``take`` would first copy the whole of it into one piece."""
+    firsts, ascending = np.cumsum([0, *map(len, batches)]), np.sort(rows)
+    groups = np.split(ascending, ascending.searchsorted(firsts[1:-1]))
+    parts = [batch.take(group - first) for batch, group, first in zip(batches, groups, firsts, strict=False)]
+    return pa.Table.from_batches(parts).take(ascending.searchsorted(rows))
 
 
 def _ordinals(rows: pa.Table) -> Ints:

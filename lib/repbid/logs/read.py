@@ -74,8 +74,9 @@ def read_logs(
 def _read(scanner: Scanner, days: range, cache: Cache | None) -> Logs:
     archive, settings, priced_from = scanner.archive, scanner.settings, epoch_day(scanner.priced_from)
     ledger = Ledger(archive.files, cache.pieces() if cache else [], days)
-    fresh, whole = scanner.counts(ledger)
-    rows, reused = fresh, ledger.reused(priced_from)
+    counts = scanner.counts(ledger)
+    rows = fresh = counts.collected
+    reused = ledger.reused(priced_from)
     if cache and reused:
         rows = pa.concat_tables([fresh, cache.read(reused, scanner.priced_from)])
 
@@ -90,7 +91,7 @@ def _read(scanner: Scanner, days: range, cache: Cache | None) -> Logs:
     ledger.add_points(days_of(unsettled), priced_from)
     if cache and ledger.added:
         try:
-            cache.write(ledger, whole, points)
+            cache.write(ledger, counts, points)
         except StoreError as error:
             archive.warnings.append(f"The histograms were not kept for the next run. {error}")
     return Logs(
