@@ -1,6 +1,6 @@
 """Logs to histograms, beside a plain Spark groupBy of the same cells, a bare Spark scan and DuckDB.
 
-The full run writes 3 GB of logs. To keep them for the next run, set REPBID_BENCHMARK_DATA to a folder.
+The full run writes 3.5 GB of logs. To keep them for the next run, set REPBID_BENCHMARK_DATA to a folder.
 """
 
 import os
@@ -187,7 +187,7 @@ def compare(cases: list[Case]) -> None:
         cached = cache_rows(spark, folders[largest], Path(scratch))
         table = []
         for case, (ours, theirs, scan) in spark_rows.items():
-            [ducks] = fastest([partial(duck, folders[case], case.kind)], case.rounds)
+            [ducks] = fastest([partial(duck, folders[case], case.kind)], min(case.rounds, 2))
             assert ducks.result == theirs.result
             assert ours.result.rejects if case.twist == "dirty" else unpacked(ours.result) == theirs.result
             seconds = (f"{timing.seconds:.1f}" for timing in (ours, theirs, scan, ducks))
@@ -208,11 +208,12 @@ def main(quick: bool = False) -> None:
         Case("Parquet", small, "parquet", 6),
         Case("Parquet, one publisher has 90%", small, "parquet", 3, "skewed"),
         Case("Parquet, bad rows and rare labels in every file", small, "parquet", 3, "dirty"),
+        Case("Parquet, every day in every file", small, "parquet", 3, "mixed"),
         Case("Parquet", large, "parquet", 3),
         Case("CSV", text, "csv", 3),
         Case("CSV in gzip", text, "csv.gz", 2),
     ]
-    compare([case._replace(rounds=1) for case in cases[3::2]] if quick else cases)
+    compare([case._replace(rounds=1) for case in cases[4::2]] if quick else cases)
 
 
 if __name__ == "__main__":

@@ -15,8 +15,10 @@ REGIONS = ["CA", "NY", "TX", "FL", "IL", "WA", "MA"]
 DEVICES = ["phone", "desktop", "tablet"]
 FLOORS = np.array([0.1, 0.5, 1.0, 2.5])
 
-#: skewed: one publisher has 90% of the rows. dirty: 1 row in 1,000 is bad, and each day has a rare region.
-Twist = Literal["skewed", "dirty"]
+#: - skewed: one publisher has 90% of the rows.
+#: - dirty: 1 row in 1,000 is bad, and each file ends with a region of its own.
+#: - mixed: every file has rows of every day, as in a table that is not laid out by time.
+Twist = Literal["skewed", "dirty", "mixed"]
 
 
 def day_of_logs(offset: int, rows: int, twist: Twist | None = None) -> pa.Table:
@@ -29,6 +31,8 @@ def day_of_logs(offset: int, rows: int, twist: Twist | None = None) -> pa.Table:
     price = rng.lognormal(0.1 * region - 0.2 * device, 0.9).round(6)
     kind = rng.random(rows)
     price = np.where(kind < 0.3, rng.choice(FLOORS, rows), price)
+    if twist == "mixed":
+        millis += 86_400_000 * (rng.integers(0, DAYS, rows) - offset)
     if twist == "dirty":
         price[500::1000], region[-1] = -1.0, len(REGIONS)
     return pa.table(

@@ -5,13 +5,17 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-from deltalake import DeltaTable, WriterProperties, write_deltalake
 from scipy import sparse
 
 from repbid.bidding import BidCurves
+from repbid.settings.job import OutputSettings
 from repbid.solver import Plan, solve
+from repbid.spark import job_session
+from repbid.store.batches import Batches
+from repbid.store.delta import Warehouse
+from repbid.store.publish import DAY_TABLES, Attempt, publish
 from repbid.store.schemas.bids import BID_TABLES
-from repbid.store.schemas.table import FORMAT_PROPERTY, FORMAT_VERSION, stamped
+from repbid.store.schemas.table import stamped
 
 DAY = date(2026, 6, 1)
 PRICES = np.geomspace(0.02, 40, 256)
@@ -58,26 +62,20 @@ def stored(plan: Plan, curves: BidCurves, publisher: str = "news") -> pa.Table:
 
 
 def write_publishers(folder: Path, rows: pa.Table, publishers: int) -> None:
-    """Store ``rows`` for each of many publishers, all in one row group: the worst layout for loading one."""
+    """Store ``rows`` for each of many publishers, with the daily job's writer and so in its layout."""
     rng = np.random.default_rng(0)
-    parts = []
+    parts = Batches(BID_TABLES.body)
     for number in range(publishers):
         part = rows.set_column(0, "publisher", pa.repeat(f"p{number:04}", len(rows)))
         for name in ("bid_cpm", "cdf"):  # Equal numbers would compress to nothing.
             lists = rows[name].combine_chunks()
             varied = pa.ListArray.from_arrays(lists.offsets, _vary(name, lists, rng))
             part = part.set_column(part.column_names.index(name), name, varied)
-        parts.append(part)
-    place = folder / BID_TABLES.name
-    layout = WriterProperties(max_row_group_size=10**9, compression="SNAPPY")
-    write_deltalake(
-        place,
-        pa.concat_tables(parts),
-        partition_by="plan_date",
-        writer_properties=layout,
-        target_file_size=2**40,
-    )
-    DeltaTable(place).alter.set_table_properties({FORMAT_PROPERTY: str(FORMAT_VERSION)}, False)
+        parts.add(part.select(BID_TABLES.body.names))
+    tables = {table.name: table.body.empty_table() for table in DAY_TABLES} | {BID_TABLES.name: parts.table()}
+    with job_session(None) as spark:
+        publish(Warehouse(spark, OutputSettings(path=str(folder))), Attempt(DAY), tables)
+    spark.stop()
 
 
 def _vary(name: str, lists: pa.ListArray, rng: np.random.Generator) -> np.ndarray:

@@ -5,11 +5,17 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, date, datetime, timedelta
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from deltalake import DeltaTable
 
 from repbid.errors import InputError, StoreError
 from repbid.serving import load
+from repbid.settings.job import OutputSettings
+from repbid.spark import job_session
+from repbid.store.delta import Warehouse, on_day
+from repbid.store.publish import DAY_TABLES, Attempt, publish
 from repbid.store.schemas.bids import BID_TABLES
 from repbid.store.schemas.table import FORMAT_PROPERTY
 from tests.serving.rows import CA, DAY, row, store, table
@@ -24,15 +30,26 @@ def winner(bidder, publisher="news"):
 
 
 def test_loads_what_spark_wrote(spark, tmp_path):
-    from repbid.settings.job import OutputSettings
-    from repbid.store.delta import Warehouse, on_day
-
     folder = tmp_path / "ware house é"
     rows = table(*(row(name, publisher=name) for name in ODD_NAMES))
     Warehouse(spark, OutputSettings(path=str(folder))).replace(BID_TABLES, rows, on_day(DAY))
     bidder = load(folder, DAY)
     assert [winner(bidder, name) for name in ODD_NAMES] == ODD_NAMES
     assert list(load(folder, DAY, publishers=ODD_NAMES[:1]).plan_dates) == ODD_NAMES[:1]
+
+
+def test_loading_one_publisher_does_not_read_the_files_of_the_others(spark, tmp_path):
+    names = ["finance", "news", "sport"]
+    rows = pa.concat_tables(table(row(name, publisher=name)).select(BID_TABLES.body.names) for name in names)
+    tables = {other.name: other.body.empty_table() for other in DAY_TABLES} | {BID_TABLES.name: rows}
+    with job_session(spark):
+        publish(Warehouse(spark, OutputSettings(path=str(tmp_path))), Attempt(DAY), tables)
+    for file in (tmp_path / BID_TABLES.name).glob("plan_date=*/*.parquet"):
+        if "news" not in pq.ParquetFile(file).read()["publisher"].to_pylist():
+            file.write_bytes(b"ruined")
+    assert winner(load(tmp_path, DAY, publishers=["news"])) == "news"
+    with pytest.raises(StoreError, match="cannot be read"):
+        load(tmp_path, DAY)
 
 
 def test_serving_imports_neither_spark_nor_the_heavy_libraries(tmp_path):

@@ -1,4 +1,4 @@
-"""Every book gets a plan. ``python -m benchmarks.solver_hard`` does the same for 10,000."""
+"""Every book gets a plan. ``./dev bench solver_hard`` does the same for 10,000."""
 
 import numpy as np
 import pytest
