@@ -34,6 +34,16 @@ spark.stop()
 """
 
 
+def resident(root: psutil.Process) -> int:
+    """The bytes of a process and its descendants.
+
+    Hadoop starts shell commands, and each shows the JVM's own memory as its own until it has started.
+    """
+    jvms = [child.exe() for child in root.children() if child.name() == "java"]
+    members = [child for child in root.children(True) if child.ppid() == root.pid or child.exe() not in jvms]
+    return sum(member.memory_info().rss for member in (root, *members))
+
+
 def measured(config: Path) -> dict[str, Any]:
     """Run the job in a process of its own, and watch the memory of all that it starts."""
     started, peak = time.perf_counter(), 0
@@ -42,8 +52,7 @@ def measured(config: Path) -> dict[str, Any]:
     process = subprocess.Popen(command, stdout=subprocess.PIPE, env=environment)
     while process.poll() is None:
         with suppress(psutil.Error):
-            root = psutil.Process(process.pid)
-            peak = max(peak, sum(member.memory_info().rss for member in (root, *root.children(True))))
+            peak = max(peak, resident(psutil.Process(process.pid)))
         time.sleep(0.2)
     if process.returncode:
         raise RuntimeError(f"the run of {config} failed")
