@@ -1,4 +1,8 @@
+import shutil
+import time
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from types import SimpleNamespace
 
 import pyarrow as pa
 import pytest
@@ -9,10 +13,11 @@ from repbid.errors import StoreError
 from repbid.settings.job import OutputSettings
 from repbid.spark import scoped_conf
 from repbid.spark.launch import OUR_SESSION
+from repbid.store import delta
 from repbid.store.delta import Warehouse
 from repbid.store.publish import Attempt, publish
 from repbid.store.schemas.planned import PLANS
-from tests.world import DAY, DAY_TABLES
+from tests.world import DAY, DAY_TABLES, read_table
 
 
 def test_somebody_elses_table_is_left_alone(spark, world):
@@ -21,6 +26,41 @@ def test_somebody_elses_table_is_left_alone(spark, world):
     with pytest.raises(StoreError, match="not a repbid table"):
         warehouse.append(PLANS, Attempt(DAY).stamp(PLANS.body.empty_table()))
     assert DeltaTable(world.warehouse / "plans").version() == 0
+
+
+@pytest.mark.parametrize("litter", ["_delta_log/.0.json.tmp", ".DS_Store"])
+def test_a_folder_with_no_table_in_it_is_refused_until_it_is_moved(spark, tmp_path, monkeypatch, litter):
+    monkeypatch.setattr(delta, "CREATION_SECONDS", 0)
+    file = tmp_path / "plans" / litter
+    file.parent.mkdir(parents=True)
+    file.write_text("mine")
+    warehouse, rows = Warehouse(spark, OutputSettings(path=str(tmp_path))), PLANS.body.empty_table()
+    with pytest.raises(StoreError, match="plans is not empty, and holds no table"):
+        warehouse.append(PLANS, Attempt(DAY).stamp(rows))
+    assert [path for path in tmp_path.rglob("*") if path.is_file()] == [file]
+    (tmp_path / "plans").rename(tmp_path / "aside")
+    warehouse.append(PLANS, Attempt(DAY).stamp(rows))
+    assert DeltaTable(tmp_path / "plans").metadata().partition_columns == ["plan_date"]
+
+
+def test_a_table_that_another_process_is_creating_is_waited_for(spark, first_run, tmp_path, monkeypatch):
+    commit, planned = Path("plans", "_delta_log", f"{0:020}.json"), first_run[0].table("plans")
+    (tmp_path / commit).parent.mkdir(parents=True)
+
+    def the_other_commits(seconds):
+        shutil.copy(first_run[0].warehouse / commit, tmp_path / commit)
+
+    monkeypatch.setattr(delta, "time", SimpleNamespace(monotonic=time.monotonic, sleep=the_other_commits))
+    Warehouse(spark, OutputSettings(path=str(tmp_path))).append(PLANS, planned)
+    assert DeltaTable(tmp_path / "plans").metadata().partition_columns == ["plan_date"]
+    assert read_table(tmp_path / "plans").num_rows == planned.num_rows
+
+
+def test_a_session_sees_a_table_that_another_process_made_since_it_looked(spark, first_run, tmp_path):
+    warehouse = Warehouse(spark, OutputSettings(path=str(tmp_path)))
+    assert warehouse.frame(PLANS).count() == 0
+    shutil.copytree(first_run[0].warehouse / "plans", tmp_path / "plans")
+    assert warehouse.frame(PLANS).count() == first_run[0].table("plans").num_rows > 0
 
 
 def test_a_later_format_is_refused(spark, published):

@@ -3,11 +3,13 @@
 import random
 import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from datetime import date
 from typing import NamedTuple
 
 import pyarrow as pa
 from delta.tables import DeltaTable
+from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_type
@@ -19,6 +21,9 @@ from repbid.spark.quoting import quoted
 from repbid.store.schemas.table import FORMAT_PROPERTY, FORMAT_VERSION, Table, check_format
 
 ATTEMPTS = 8
+
+#: How long another run may take between making a table's folder and its first commit.
+CREATION_SECONDS = 30
 
 #: Error classes of a write that lost a race, and is safe to repeat.
 _LOST_RACE = (
@@ -83,7 +88,7 @@ class Warehouse:
         if self._output.path is None:
             found = self.spark.catalog.tableExists(self._name(table))
         else:
-            found = DeltaTable.isDeltaTable(self.spark, place)
+            found = _is_delta(self.spark, place)
         if found:
             shown = self.spark.sql(f"SHOW TBLPROPERTIES {self._name(table)}")
             check_format(place, {row.key: row.value for row in shown.collect()})
@@ -133,12 +138,32 @@ class Warehouse:
             f"CREATE TABLE IF NOT EXISTS {self._name(table)} ({_columns(table)}) USING delta {partitions} "
             f"COMMENT {_string(table.comment)} TBLPROPERTIES ({properties})"
         )
-        self._checked.add(table.name)
+        self._await_creation(table)
+
+    def _await_creation(self, table: Table) -> None:
+        """IF NOT EXISTS passes over any folder that is not empty, where a write would make a bare table."""
+        deadline = time.monotonic() + CREATION_SECONDS
+        while not self.exists(table):
+            if time.monotonic() > deadline:
+                raise StoreError(
+                    f"{self.place(table)} is not empty, and holds no table; a first run may have been killed "
+                    "there. Move that folder away or change output.path, and run again."
+                )
+            time.sleep(0.5)
 
     def _name(self, table: Table) -> str:
         if self._output.database is not None:
             return quoted(*self._output.database.split("."), table.name)
         return quoted("delta", self.place(table))
+
+
+def _is_delta(spark: SparkSession, path: str) -> bool:
+    """A JVM that once found no table goes on saying so, whoever makes one, until it tries to read there."""
+    if DeltaTable.isDeltaTable(spark, path):
+        return True
+    with suppress(AnalysisException):
+        read_delta(spark, path).schema  # noqa: B018 - Spark Connect looks a table up no sooner.
+    return DeltaTable.isDeltaTable(spark, path)
 
 
 def _names(names: Iterable[str]) -> str:
