@@ -58,7 +58,6 @@ def outcome(logs):
 def treat_as_large(monkeypatch):
     monkeypatch.setattr(scan, "SMALL", 0)
     monkeypatch.setattr(scan, "TINY", 0)
-    monkeypatch.setattr(cache, "_LIGHT_BYTES", 0)
     monkeypatch.setattr(labels, "GLANCE", 300)
 
 
@@ -92,7 +91,9 @@ def test_cells_rejects_and_samples_are_those_of_small_logs(
     assert len(large.publishers["news"].segments) == 19
 
 
-def test_what_the_hashes_counted_is_cached_with_its_texts(spark, tmp_path, monkeypatch):
+@pytest.mark.parametrize("light_bytes", [2**30, 0], ids=["a light write", "a compiled write"])
+def test_what_the_hashes_counted_is_cached_with_its_texts(spark, tmp_path, monkeypatch, light_bytes):
+    monkeypatch.setattr(cache, "_LIGHT_BYTES", light_bytes)
     options = {"format": "parquet", "cache": "always", "max_reject_share": 0.1}
     path = folder_of(tmp_path, "parquet")
     small, warehouse = read(spark, path, **options), Warehouse(spark, settings_for(path).output)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from repbid.arrays import Floats
+from repbid.arrays import Floats, sum_by
 from repbid.landscape.censoring import complete, estimate
 from repbid.landscape.counts import Counts
 from repbid.landscape.grid import Grid, heavy_values, make_grid
@@ -45,7 +45,7 @@ class Rough:
 
     def refine(self, sample: Sample, weight: Floats, points: int) -> Grid:
         """The grid of the real fit, in which each cell has ``weight``."""
-        size = np.bincount(sample.segment, weight, len(sample.unpriced)).astype(float)
+        size = sum_by(sample.segment, weight, len(sample.unpriced))
         seen = weight[: sample.known]
         if self.hidden_factor is not None:
             # A floor price under most of a segment's bids is seldom seen, and is heavy all the same.

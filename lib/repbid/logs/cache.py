@@ -25,7 +25,7 @@ METHOD = 1
 #: Settings that play no part in what a file's histograms are.
 _IRRELEVANT = {"path", "table", "cache", "max_reject_share"}
 
-#: Fewer histograms than this are written sooner than Spark can compile the write.
+#: Histograms of fewer bytes than this are written sooner than Spark can compile the write.
 _LIGHT_BYTES = 8 << 20
 
 

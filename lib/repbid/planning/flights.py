@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from repbid.arrays import Floats, Ints, ratio
+from repbid.arrays import Floats, Ints, ratio, sum_by
 from repbid.planning.problem import rivals
 from repbid.solver import solve
 from repbid.solver.plan import converged
@@ -84,7 +84,7 @@ class Flights:
         plan = converged(solve(np.ones(1), flat, sizes, blocks, self.owed, unlimited, priority=self.priority))
 
         now = plan.pair_segment < eligible.shape[0]
-        today = np.bincount(plan.pair_contract[now], plan.pair_impressions[now], len(self.owed)).astype(float)
+        today = sum_by(plan.pair_contract[now], plan.pair_impressions[now], len(self.owed))
         shortfall = np.maximum(plan.shortfall, self.owed - whole)
         shortfall[shortfall < np.maximum(0.5, 1e-6 * self.owed)] = 0
         # A flight that falls short misses the same part of today's demand as of the whole.

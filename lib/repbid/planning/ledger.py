@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from repbid.arrays import Bools, Floats, Ints, ratio
+from repbid.arrays import Bools, Floats, Ints, ratio, sum_by
 from repbid.contracts import Contract
 from repbid.planning.book import Book, flight_days
 from repbid.planning.delivery import Reports, Source, delivery_source, read_reports
@@ -123,7 +123,7 @@ class _Tally:
     def total(self, values: Floats, rows: Bools) -> Floats:
         """Each contract's sum over those of ``rows`` that lie within its flight."""
         rows = rows & self.counted
-        return np.bincount(self.owner[rows], values[rows], len(self.contracts)).astype(float)
+        return sum_by(self.owner[rows], values[rows], len(self.contracts))
 
     def warnings(self, book: Book, market: Market) -> Iterator[str]:
         reports, from_logs = self.reports, self.source == "logs"

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from repbid.arrays import Floats, Ints
+from repbid.arrays import Floats, Ints, sum_by
 from repbid.bidding import BidCurves, win_totals
 from repbid.errors import PlanError
 from repbid.segments import UNSEEN
@@ -29,7 +29,7 @@ def verify(bid_tables: pa.Table, landscapes: pa.Table, plans: pa.Table) -> None:
         supply = landscapes["supply"].to_numpy()[used]
         totals = win_totals(_curves(known), segment, prices, probability, supply)
         contract = _positions(known, plans, "contract_id")
-        won, paid = (np.bincount(contract, total, len(planned)).astype(float) for total in totals)
+        won, paid = (sum_by(contract, total, len(planned)) for total in totals)
 
     slack = TOLERANCE * planned + NEGLIGIBLE
     market = plans["market_cpm"].fill_null(0).to_numpy()
