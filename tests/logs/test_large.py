@@ -120,6 +120,16 @@ def test_the_second_pass_opens_only_the_files_that_it_needs(spark, three_files, 
     assert (logs.rows, logs.publishers["news"].segments) == (1201, ("region=CA", "region=NY"))
 
 
+@pytest.mark.parametrize("bad_file", [0, 1], ids=["beside a rare label", "in its place"])
+def test_the_second_pass_finds_the_samples_of_bad_rows(spark, three_files, bad_file):
+    usual = ("2026-06-01T12:00:00Z", "news", "CA", 1.0, 1.0, "", 0.0, 0.0)
+    bad = [(*usual[:2], "TX", price, *usual[4:]) for price in (-3.0, -2.0, -1.0)]
+    save(three_files[bad_file], [usual] * 400 + bad, bad_file)
+    logs = read(spark, three_files[0].parent, format="parquet")
+    assert logs.publishers["news"].segments == ("region=CA", "region=NY")[: 2 - bad_file]
+    assert logs.samples == tuple(f"{three_files[bad_file]}: negative price: '{n}.0'" for n in (-1, -3))
+
+
 def test_a_label_that_is_gone_by_the_second_pass_stops_the_run(spark, three_files, monkeypatch):
     file = three_files[1]
     after_the_first_pass(monkeypatch, lambda: file.write_bytes(file.read_bytes().replace(b"NY", b"NJ")))
