@@ -17,6 +17,7 @@ from unittest.mock import patch
 import duckdb
 import numpy as np
 import psutil
+import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
 from benchmarks.logs_data import DAYS, FIRST, Twist, logs_folder
@@ -77,10 +78,14 @@ def timed(work: Callable[[], Any]) -> Timing:
     return Timing(result, seconds, cpu_seconds() - used, peak[0] / 2**20)
 
 
-def fastest(works: list[Callable[[], Any]], rounds: int) -> list[Timing]:
-    """Each one's best time. They take turns, so that none has a warmer JVM than the others."""
-    timings = [[timed(work) for work in works] for _ in range(rounds)]
-    return [min(own, key=lambda timing: timing.seconds) for own in zip(*timings, strict=True)]
+def take_turns(works: list[Callable[[], Any]], rounds: int) -> list[list[Timing]]:
+    """Each round's timings. By taking turns, none has a warmer JVM than the others."""
+    return [[timed(work) for work in works] for _ in range(rounds)]
+
+
+def fastest(rounds: list[list[Timing]]) -> list[Timing]:
+    """Each one's best time."""
+    return [min(own, key=lambda timing: timing.seconds) for own in zip(*rounds, strict=True)]
 
 
 def repbid(spark: SparkSession, folder: Path, kind: str, warehouse: Path | None = None) -> Logs:
@@ -118,18 +123,27 @@ def bare_scan(spark: SparkSession, folder: Path, kind: str) -> None:
     load(spark, folder, kind).write.format("noop").mode("overwrite").save()
 
 
-def duck(folder: Path, kind: str) -> int:
+def duck(folder: Path, kind: str, condition: str = "true", query: str = GROUP_BY) -> pa.Table:
     with duckdb.connect() as connection:
         connection.execute("SET enable_progress_bar = false")
         reader = connection.read_parquet if kind == "parquet" else connection.read_csv
         # DuckDB's dates of zoned times are slow, and these are all in UTC.
         naive = "* REPLACE (make_timestamp(epoch_us(timestamp)) AS timestamp)"
-        reader(f"{folder}/*").project(naive).create_view("logs")
-        return connection.execute(GROUP_BY).to_arrow_table().num_rows
+        reader(f"{folder}/*").project(naive).filter(condition).create_view("logs")
+        return connection.execute(query).to_arrow_table()
 
 
-def in_spark(spark: SparkSession, folder: Path, case: Case) -> list[Timing]:
-    """repbid, the plain groupBy and the bare scan."""
+def check(logs: Logs, folder: Path, kind: str) -> None:
+    """Hold repbid to DuckDB's count of the cells and auctions among the good rows, and of the bad rows."""
+    cells = duck(folder, kind, "coalesce(price, 0) >= 0")
+    bad = duck(folder, kind, "price < 0", "SELECT price FROM logs")
+    assert unpacked(logs) == cells.num_rows
+    assert sum(own.auctions.sum() for own in logs.publishers.values()) == cells["auctions"].to_numpy().sum()
+    assert sum(logs.rejects.values()) == bad.num_rows
+
+
+def in_spark(spark: SparkSession, folder: Path, case: Case) -> tuple[list[Timing], list[float]]:
+    """The best of repbid, the plain groupBy and the bare scan; and repbid's lead in each round."""
 
     def ours() -> Logs:
         logs = repbid(spark, folder, case.kind)
@@ -137,7 +151,8 @@ def in_spark(spark: SparkSession, folder: Path, case: Case) -> list[Timing]:
         return logs
 
     theirs, scan = (partial(peer, spark, folder, case.kind) for peer in (plain, bare_scan))
-    return fastest([ours, theirs, scan], case.rounds)
+    rounds = take_turns([ours, theirs, scan], case.rounds)
+    return fastest(rounds), [peer.seconds / own.seconds for own, peer, _ in rounds]
 
 
 def scanned(work: Callable[[], Logs]) -> tuple[Timing, float]:
@@ -186,12 +201,12 @@ def compare(cases: list[Case]) -> None:
         largest = max(cases, key=lambda case: case.rows)
         cached = cache_rows(spark, folders[largest], Path(scratch))
         table = []
-        for case, (ours, theirs, scan) in spark_rows.items():
-            [ducks] = fastest([partial(duck, folders[case], case.kind)], min(case.rounds, 2))
-            assert ducks.result == theirs.result
-            assert ours.result.rejects if case.twist == "dirty" else unpacked(ours.result) == theirs.result
+        for case, ((ours, theirs, scan), ratios) in spark_rows.items():
+            [ducks] = fastest(take_turns([partial(duck, folders[case], case.kind)], min(case.rounds, 2)))
+            assert ducks.result.num_rows == theirs.result
+            check(ours.result, folders[case], case.kind)
             seconds = (f"{timing.seconds:.1f}" for timing in (ours, theirs, scan, ducks))
-            ratio = f"{theirs.seconds / ours.seconds:.2f}"
+            ratio = f"{theirs.seconds / ours.seconds:.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
             table.append(
                 [case.name, f"{case.rows:,}", f"{theirs.result:,}", *seconds, ratio, f"{ours.megabytes:.0f}"]
             )
@@ -209,7 +224,7 @@ def main(quick: bool = False) -> None:
         Case("Parquet, one publisher has 90%", small, "parquet", 3, "skewed"),
         Case("Parquet, bad rows and rare labels in every file", small, "parquet", 3, "dirty"),
         Case("Parquet, every day in every file", small, "parquet", 3, "mixed"),
-        Case("Parquet", large, "parquet", 3),
+        Case("Parquet", large, "parquet", 5),
         Case("CSV", text, "csv", 3),
         Case("CSV in gzip", text, "csv.gz", 2),
     ]
