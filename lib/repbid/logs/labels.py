@@ -12,8 +12,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from repbid.errors import InputError
-from repbid.logs.auctions import NO_DAY, segment_columns
-from repbid.logs.sql import case
+from repbid.logs.auctions import NO_DAY, segment_columns, where
 from repbid.settings.logs import LogSettings
 
 #: The rows of the first look at large logs.
@@ -40,8 +39,7 @@ def hashed(logs: LogSettings) -> str:
 
 def glance(rows: DataFrame, logs: LogSettings) -> pa.Table:
     """The distinct labels of the first rows, with ``hashed``."""
-    texts = (f"nvl({name}, '') AS {name}" for name in label_columns(logs))
-    labels = _valid(rows.selectExpr(f"{_of_labels(logs)} AS hashed", *texts))
+    labels = _valid(_labels(rows, logs))
     first = set(labels.limit(GLANCE).collect())  # toArrow would start on every file.
     schema = pa.schema({name: pa.int64() if name == "hashed" else pa.string() for name in labels.columns})
     return pa.Table.from_pylist([row.asDict() for row in first], schema)
@@ -62,39 +60,30 @@ def texts(rows: DataFrame, seen: pa.Table, found: pa.Table, logs: LogSettings) -
     """The labels, or the ``oldest`` and ``newest`` evidence, of each hash that the scan ``found``."""
     known = [seen, pa.schema({"oldest": pa.string(), "newest": pa.string()}).empty_table()]
     fault, is_seen = pc.field("fault"), pc.field("hashed").isin(seen["hashed"])
-    unseen, faults = found.filter((fault == 0) & ~is_seen), found.filter(fault > 0)
-    if unseen.num_rows or faults.num_rows:
-        known.append(_valid(_second_pass(rows, unseen, faults, logs)).toArrow())
+    if (unseen := found.filter((fault == 0) & ~is_seen)).num_rows:
+        labels = _labels(_of_files(rows, unseen["first_tag"].to_pylist()), logs)
+        wanted = F.broadcast(rows.sparkSession.createDataFrame(unseen.select(["hashed"]).combine_chunks()))
+        known.append(_valid(labels.join(wanted, "hashed", "semi").distinct()).toArrow())
+    if (faults := found.filter(fault > 0)).num_rows:
+        ends = _of_files(rows, faults["first_tag"].to_pylist() + faults["last_tag"].to_pylist())
+        groups = where(ends, "fault > 0").groupBy(F.expr(f"{_OF_FAULT} AS hashed"))
+        evidence = groups.agg(F.min("evidence").alias("oldest"), F.max("evidence").alias("newest"))
+        known.append(_valid(evidence).toArrow())
     table = pa.concat_tables(known, promote_options="default").combine_chunks()
     if found.filter((fault >= 0) & ~pc.field("hashed").isin(table["hashed"])).num_rows:
         raise InputError(f"{logs.name} changed while it was being read. Run again.")
     return F.broadcast(rows.sparkSession.createDataFrame(table))
 
 
-def _second_pass(rows: DataFrame, unseen: pa.Table, faults: pa.Table, logs: LogSettings) -> DataFrame:
-    """The texts of some hashes. It checks rows only to find faults, and reads labels only to find labels."""
-    tags = unseen["first_tag"].to_pylist() + faults["first_tag"].to_pylist() + faults["last_tag"].to_pylist()
-    names = label_columns(logs) if unseen.num_rows else []
-    key = case([("fault > 0", _OF_FAULT)] if faults.num_rows else [], _of_labels(logs) if names else "NULL")
-    candidates = _of_files(rows, tags).selectExpr(
-        f"{key} AS hashed",
-        f"nvl({'evidence' if faults.num_rows else 'NULL'}, '') AS evidence",
-        *(f"nvl({name}, '') AS {name}" for name in names),
-    )
-    wanted = pa.concat_tables([unseen, faults]).select(["hashed"]).combine_chunks()
-    # Spark would rewrite a semi join in terms of the raw columns. It sorts all that it takes the least of.
-    few = candidates.join(F.broadcast(rows.sparkSession.createDataFrame(wanted)), "hashed").distinct()
-    return few.groupBy("hashed").agg(
-        F.expr("min(nullif(evidence, '')) AS oldest"),
-        F.expr("max(nullif(evidence, '')) AS newest"),
-        *(F.expr(f"min(IF(evidence = '', {name}, NULL)) AS {name}") for name in names),
-    )
-
-
 def _of_labels(logs: LogSettings) -> str:
     """Spark's hash passes over nulls, and so would confuse (null, a) with (a, null)."""
     texts = ", ".join(f"nvl({name}, '')" for name in label_columns(logs))
     return f"xxhash64({texts})"
+
+
+def _labels(rows: DataFrame, logs: LogSettings) -> DataFrame:
+    texts = (f"nvl({name}, '') AS {name}" for name in label_columns(logs))
+    return rows.selectExpr(f"{_of_labels(logs)} AS hashed", *texts)
 
 
 def _valid(texts: DataFrame) -> DataFrame:
