@@ -24,7 +24,7 @@ _NO_FAULT = bins.NUMBERS - SKIPPED
 
 
 def binned(auctions: DataFrame) -> DataFrame:
-    """Add each auction's ``code``, ``number``, ``base``, ``floor``, ``micros``, ``units`` and ``excess``."""
+    """Add each auction's ``code``, ``number``, ``floor``, ``micros``, ``units`` of weight and ``excess``."""
     # An upper bound of 0 leaves room for no bid, and bounds that meet give the price.
     censored = "price IS NULL AND fault = 0"
     kind = case(
@@ -90,7 +90,7 @@ def _cells(auctions: DataFrame, logs: LogSettings, keys: Sequence[str]) -> DataF
     sums = _all(
         f"{'sum(units)' if logs.columns.weight else f'count(1) * {WEIGHT_UNITS}'} AS units",
         f"{'count(1)' if is_additive(logs) else 'sum(rows)'} AS rows",
-        f"sum({'excess' if logs.columns.weight else 'micros - base'}) AS excess",
+        "sum(excess) AS excess",
         "bit_or(shiftleft(1L, hour)) AS hours",
         *_TAGS,
     )
