@@ -21,7 +21,7 @@ from benchmarks.delivery_books import (
 )
 from benchmarks.markdown import print_table
 from repbid.backtesting import METHODS, Backtest, backtest_books
-from repbid.planning import Book
+from repbid.planning import PublisherInputs
 from repbid.settings.plan import PlanSettings
 
 #: Seeds 0 to 3 and 100 to 105 shaped the pacing rules, so they must not be reported.
@@ -39,7 +39,9 @@ HEADINGS = {
 }
 
 
-def backtest(books: Iterable[Book], methods: Sequence[str] = ("repbid",), **plan: object) -> Backtest:
+def backtest(
+    books: Iterable[PublisherInputs], methods: Sequence[str] = ("repbid",), **plan: object
+) -> Backtest:
     """Replay the second half of June with the default settings, but for ``plan``."""
     settings = SETTINGS.model_copy(update={"plan": PlanSettings.model_validate(plan)})
     result = backtest_books(books, START, END, settings, methods=methods, most_draws=DRAWS)
@@ -57,7 +59,7 @@ def show(title: str, label: str, table: pd.DataFrame) -> None:
     print_table(title, [label, *HEADINGS.values()], rows)
 
 
-def draw_books(seeds: range, sites: int = 10, *, tight: bool = False) -> list[Book]:
+def draw_books(seeds: range, sites: int = 10, *, tight: bool = False) -> list[PublisherInputs]:
     """Draw the books, and say how full they are."""
     books = [book for seed in seeds for book in feasible_books(seed, sites, tight=tight)]
     sold = pd.Series(map(sold_share, books))
@@ -68,7 +70,7 @@ def draw_books(seeds: range, sites: int = 10, *, tight: bool = False) -> list[Bo
     return books
 
 
-def repbid_row(books: Iterable[Book], **plan: object) -> pd.Series:
+def repbid_row(books: Iterable[PublisherInputs], **plan: object) -> pd.Series:
     """The summary of repbid alone."""
     return backtest(books, **plan).summary().loc["repbid"]
 

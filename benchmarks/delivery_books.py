@@ -15,13 +15,13 @@ import numpy as np
 import pandas as pd
 
 from repbid.backtesting import backtest_books
-from repbid.cells import NO_CONTRACT, Cells
 from repbid.contracts import Contract, SupplyOverride
-from repbid.planning import Book
-from repbid.segments import segment_key
+from repbid.forecast.supply import forecast_supply
+from repbid.model.histogram import NO_CONTRACT, Cells
+from repbid.model.segment import segment_key
+from repbid.model.targeting import Targeting, eligibility
+from repbid.planning import PublisherInputs
 from repbid.settings import Settings
-from repbid.supply import forecast_supply
-from repbid.targeting import Targeting, eligibility
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 START, END, PRICE_RISE = date(2019, 6, 15), date(2019, 6, 30), date(2019, 6, 23)
@@ -37,7 +37,7 @@ DEVICES = ("", "", "device=1", "device=2", "device=3", "device=1|2", "device!=1"
 SLOTS = ("", "", "", "slot=box", "slot=banner", "slot!=box", "slot!=narrow")
 
 
-def feasible_books(seed: int, sites: int = 10, *, tight: bool = False) -> Iterator[Book]:
+def feasible_books(seed: int, sites: int = 10, *, tight: bool = False) -> Iterator[PublisherInputs]:
     """A book for each site that would still be feasible with ``SPARE`` times its goals.
 
     With ``tight``, books that are feasible as they are, but not with those goals.
@@ -47,13 +47,13 @@ def feasible_books(seed: int, sites: int = 10, *, tight: bool = False) -> Iterat
         rng = np.random.default_rng([seed, site])
         name, cells = f"{site}/{seed}", _traffic(site, rng)
         while True:
-            book = Book(name, cells, _contracts(name, cells, rng))
+            book = PublisherInputs(name, cells, _contracts(name, cells, rng))
             if is_feasible(book, SPARE) != tight and (not tight or is_feasible(book)):
                 break
         yield book
 
 
-def is_feasible(book: Book, factor: float = 1) -> bool:
+def is_feasible(book: PublisherInputs, factor: float = 1) -> bool:
     """Whether some plan meets ``factor`` times every goal, and every target, on the traffic that came."""
     contracts = tuple(replace(c, impressions=int(factor * c.impressions)) for c in book.contracts)
     books = [replace(book, contracts=contracts)]
@@ -61,13 +61,13 @@ def is_feasible(book: Book, factor: float = 1) -> bool:
     return bool(((best.delivery > 1 - 1e-5) & (best.mean_cpm < best.target_cpm * (1 + 1e-5))).all())
 
 
-def sold_share(book: Book) -> float:
+def sold_share(book: PublisherInputs) -> float:
     """The goals, over the auctions of the replayed days."""
     auctions = book.cells.auctions[book.cells.day >= START.toordinal()].sum()
     return float(sum(contract.impressions for contract in book.contracts) / auctions)
 
 
-def with_forecast(book: Book, factor: float) -> Book:
+def with_forecast(book: PublisherInputs, factor: float) -> PublisherInputs:
     """The book, planned on ``factor`` times the forecast made on the first day."""
     days, past = (END - START).days + 1, book.cells.between(date.min, START)
     mean = forecast_supply(past, START, days, SETTINGS.supply).mean
@@ -78,7 +78,7 @@ def with_forecast(book: Book, factor: float) -> Book:
     return replace(book, forecast=tuple(rows))
 
 
-def with_price_rise(book: Book, factor: float) -> Book:
+def with_price_rise(book: PublisherInputs, factor: float) -> PublisherInputs:
     """The book, with every price multiplied from ``PRICE_RISE`` on."""
     price = book.cells.low * np.where(book.cells.day >= PRICE_RISE.toordinal(), factor, 1)
     return replace(book, cells=replace(book.cells, low=price, high=price))

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from repbid.arrays import Floats
-from repbid.cells import NO_CONTRACT, Cells
-from repbid.segments import segment_key
+from repbid.model.histogram import NO_CONTRACT, Cells
+from repbid.model.segment import segment_key
 
 REAL_DATA = Path(__file__).parents[2] / "shared" / "data"
 ALL_HOURS = (1 << 24) - 1

@@ -10,11 +10,11 @@ import pandas as pd
 from benchmarks.markdown import print_table
 from benchmarks.models_data import REAL_DATA, cdf_at, make_cells
 from repbid.arrays import Floats
-from repbid.cells import Cells
 from repbid.contracts import Contract
-from repbid.landscape import Landscapes, fit_landscapes
-from repbid.planning import Book, plan_publisher
-from repbid.segments import segment_values
+from repbid.forecast.landscape import Landscapes, fit_landscapes
+from repbid.model.histogram import Cells
+from repbid.model.segment import segment_values
+from repbid.planning import PublisherInputs, plan_publisher
 from repbid.serving import Bidder
 from repbid.settings import Settings
 from repbid.settings.models import LandscapeSettings
@@ -74,7 +74,7 @@ class Planner:
             Contract(str(share), "news", day, day, round(share * len(sites)), target * self.mean_price)
             for share, target in ((0.3, 0.45), (0.2, 0.6), (0.1, 0.8))
         )
-        rows = plan_publisher(Book("news", cells, contracts), day, settings).bid_tables
+        rows = plan_publisher(PublisherInputs("news", cells, contracts), day, settings).bid_tables
         bids = Bidder.from_table(rows, day, seed=int(rng.integers(1 << 32))).bid_batch(
             "news", {"site": sites}
         )

@@ -11,10 +11,10 @@ from scipy.special import ndtr
 from benchmarks.markdown import print_table
 from benchmarks.models_data import REAL_DATA, cdf_at, daily_counts, read_auctions, read_volumes
 from repbid.arrays import Floats
-from repbid.cells import Cells
-from repbid.landscape import fit_landscapes
+from repbid.forecast.landscape import fit_landscapes
+from repbid.forecast.supply import forecast_supply
+from repbid.model.histogram import Cells
 from repbid.settings.models import LandscapeSettings, SupplySettings
-from repbid.supply import forecast_supply
 
 DENSE, SPARSE = ("slotwidth", "slotvisibility"), ("domain", "slotwidth", "region")
 POINTS = np.arange(301.0)

@@ -12,11 +12,11 @@ from lifelines import KaplanMeierFitter
 
 from benchmarks.markdown import print_table
 from benchmarks.models_data import make_cells
-from repbid.cells import Cells
-from repbid.landscape import fit_landscapes
-from repbid.segments import segment_key
+from repbid.forecast.landscape import fit_landscapes
+from repbid.forecast.supply import collapse, forecast_supply
+from repbid.model.histogram import Cells
+from repbid.model.segment import segment_key
 from repbid.settings.models import LandscapeSettings, SupplySettings
-from repbid.supply import collapse, forecast_supply
 
 DAY = date(2026, 6, 29)
 #: Segments, cells in the 14 days of the lookback, and which prices are hidden.

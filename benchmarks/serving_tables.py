@@ -14,8 +14,8 @@ from repbid.spark import job_session
 from repbid.store.batches import Batches
 from repbid.store.delta import Warehouse
 from repbid.store.publish import DAY_TABLES, Attempt, publish
-from repbid.store.schemas.bids import BID_TABLES
-from repbid.store.schemas.table import stamped
+from repbid.tables.bids import BID_TABLES
+from repbid.tables.table import stamped
 
 DAY = date(2026, 6, 1)
 PRICES = np.geomspace(0.02, 40, 256)

@@ -33,12 +33,14 @@ def within(name, packages):
     [
         ("solver", (*SPARK, *FILES, "repbid.settings", "repbid.store", "pandas", "pyarrow")),
         ("bidding", (*SPARK, *FILES, "repbid.settings", "repbid.store", "pandas", "pyarrow")),
-        ("landscape", (*SPARK, *FILES, "repbid.settings.file", "repbid.store")),
-        ("supply", (*SPARK, *FILES, "repbid.settings.file", "repbid.store")),
+        ("forecast", (*SPARK, *FILES, "repbid.settings.file", "repbid.store")),
         ("planning", (*SPARK, *FILES)),
         ("backtesting", (*SPARK, *FILES)),
-        ("reporting", (*SPARK, *FILES)),
-        ("contracts", SPARK),
+        ("reporting", (*SPARK, *FILES, "repbid.store")),
+        ("sheets", SPARK),
+        ("model", (*SPARK, *FILES, "repbid.sheets", "repbid.planning", "repbid.store")),
+        ("tables", (*SPARK, *FILES, "repbid.store", "repbid.reporting")),
+        ("store", ("repbid.reporting", "repbid.job", "repbid.logs")),
         ("serving", (*SPARK, "repbid.settings", "repbid.solver")),
     ],
 )
@@ -78,11 +80,9 @@ def test_one_module_writes_delta():
 
 
 def test_one_package_declares_tables():
-    declarers = {
-        name for name, path in modules().items() if "repbid.store.schemas.table.Column" in imports(path)
-    }
+    declarers = {name for name, path in modules().items() if "repbid.tables.table.Column" in imports(path)}
     assert declarers
-    assert all(within(name, ["store.schemas"]) for name in declarers)
+    assert all(within(name, ["tables"]) for name in declarers)
 
 
 def test_no_python_udfs_touch_the_logs():

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 from deltalake import DeltaTable, QueryBuilder
 
-from tests.contracts.files import HEADER
+from tests.sheets.files import HEADER
 
 DAY = date(2026, 3, 12)
 DAY_TABLES = ("landscapes", "allocations", "plans", "bid_tables")

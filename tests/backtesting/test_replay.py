@@ -7,7 +7,7 @@ import pytest
 from repbid.backtesting import replay
 from repbid.backtesting.auctions import draw_auctions
 from repbid.errors import InputError
-from repbid.store.schemas.bids import BID_TABLES
+from repbid.tables.bids import BID_TABLES
 from tests.planning.books import DAY, EXACT, PRICES, book, cells, contract, on, planned, settings, steady
 
 

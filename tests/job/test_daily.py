@@ -9,7 +9,7 @@ import pytest
 from deltalake import DeltaTable
 
 import repbid
-from repbid.segments import segment_values
+from repbid.model.segment import segment_values
 from repbid.serving import load
 from repbid.store import publish
 from tests.world import CONTRACTS, DAY, DAY_TABLES, NEWS, REGIONS, SCRIPT, SPORT, comparable

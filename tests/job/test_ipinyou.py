@@ -7,7 +7,7 @@ import pandas as pd
 
 import repbid
 from repbid.backtesting import replay
-from repbid.segments import segment_key
+from repbid.model.segment import segment_key
 from repbid.settings.job import OutputSettings
 from tests.world import read_table
 

@@ -7,9 +7,9 @@ from datetime import date
 import pytest
 
 from repbid.errors import InputError
-from repbid.logs.cache import Cache
+from repbid.logs.cache.store import Cache
 from repbid.store.delta import Warehouse
-from repbid.store.schemas.cache import HISTOGRAMS
+from repbid.tables.cache import HISTOGRAMS
 from tests.logs.support import HEADER, csv_text, everything, prices_of, random_rows, read, settings_for, write
 
 NOON = "2026-06-01T12:00:00Z"

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from repbid.errors import InputError
-from repbid.logs.files import LogFile, read_bytes
+from repbid.logs.files.listing import LogFile, read_bytes
 from tests.logs.support import HEADER, csv_text, everything, prices_of, random_rows, read, write
 
 ROWS = [

@@ -4,11 +4,11 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from repbid.cells import NO_CONTRACT, Cells
 from repbid.contracts import Contract, Delivery, SupplyOverride
-from repbid.planning import Book, plan_publisher
+from repbid.model.histogram import NO_CONTRACT, Cells
+from repbid.model.targeting import Targeting
+from repbid.planning import PublisherInputs, plan_publisher
 from repbid.settings import Settings
-from repbid.targeting import Targeting
 
 #: A Monday. Other days are given as offsets from it.
 DAY = date(2026, 6, 15)
@@ -61,7 +61,7 @@ def book(*contracts, rows=None, delivery=(), forecast=None):
         delivery = tuple(Delivery("news", name, on(k), *numbers) for name, k, *numbers in delivery)
     if forecast is not None:
         forecast = tuple(SupplyOverride("news", f"region={name}", on(k), size) for name, k, size in forecast)
-    return Book("news", cells(steady() if rows is None else rows), contracts, delivery, forecast)
+    return PublisherInputs("news", cells(steady() if rows is None else rows), contracts, delivery, forecast)
 
 
 def planned(the_book, offset=0, columns=None, **plan):

@@ -13,7 +13,7 @@ from repbid.errors import PlanError
 from repbid.planning import day_problem, history_start, idle_rows
 from repbid.planning.problem import converged
 from repbid.planning.verify import verify
-from repbid.store.schemas.planned import ALLOCATIONS, LANDSCAPES, PLANS
+from repbid.tables.planned import ALLOCATIONS, LANDSCAPES, PLANS
 from tests.bidding.oracle import stored_shares
 from tests.planning.books import DAY, EXACT, book, by, contract, on, planned, random_book, settings, steady
 

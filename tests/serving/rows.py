@@ -5,8 +5,8 @@ from datetime import date
 import pyarrow as pa
 from deltalake import DeltaTable, write_deltalake
 
-from repbid.store.schemas.bids import BID_TABLES
-from repbid.store.schemas.table import FORMAT_PROPERTY, FORMAT_VERSION
+from repbid.tables.bids import BID_TABLES
+from repbid.tables.table import FORMAT_PROPERTY, FORMAT_VERSION
 
 DAY = date(2026, 6, 1)
 CA = {"region": "CA"}

@@ -16,8 +16,8 @@ from repbid.settings.job import OutputSettings
 from repbid.spark import job_session
 from repbid.store.delta import Warehouse, on_day
 from repbid.store.publish import DAY_TABLES, Attempt, publish
-from repbid.store.schemas.bids import BID_TABLES
-from repbid.store.schemas.table import FORMAT_PROPERTY
+from repbid.tables.bids import BID_TABLES
+from repbid.tables.table import FORMAT_PROPERTY
 from tests.serving.rows import CA, DAY, row, store, table
 
 NEXT, LATER = DAY + timedelta(1), DAY + timedelta(2)

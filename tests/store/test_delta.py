@@ -16,7 +16,7 @@ from repbid.spark.launch import OUR_SESSION
 from repbid.store import delta
 from repbid.store.delta import Warehouse
 from repbid.store.publish import Attempt, publish
-from repbid.store.schemas.planned import PLANS
+from repbid.tables.planned import PLANS
 from tests.world import DAY, DAY_TABLES, read_table
 
 

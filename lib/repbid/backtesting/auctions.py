@@ -8,8 +8,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from repbid.arrays import Floats, Ints
-from repbid.cells import Cells
-from repbid.landscape import fit_landscapes
+from repbid.forecast.landscape import fit_landscapes
+from repbid.model.histogram import Cells
 from repbid.settings.models import LandscapeSettings
 
 MOST_DRAWS = 500_000

@@ -6,8 +6,8 @@ from scipy.sparse import csr_array, vstack
 from repbid.arrays import capped_share
 from repbid.backtesting.score import Field, Score
 from repbid.errors import PlanError
-from repbid.planning.ledger import Accounts
 from repbid.planning.problem import priorities, targets
+from repbid.planning.to_date import Accounts
 from repbid.settings.plan import PlanSettings
 from repbid.solver import solve
 from repbid.solver.plan import converged

@@ -12,17 +12,17 @@ from repbid.backtesting.baselines import BASELINES
 from repbid.backtesting.hindsight import best_in_hindsight
 from repbid.backtesting.score import Field, Score
 from repbid.backtesting.stored import serve_tables
-from repbid.contracts import Delivery
 from repbid.errors import InputError, PlanError
-from repbid.planning import Book, plan_publisher
+from repbid.forecast.publisher import Forecast, read_market
+from repbid.model.contract import Delivery
+from repbid.model.targeting import eligibility, unmatched
+from repbid.planning import PublisherInputs, plan_publisher
 from repbid.planning.day import bare_problem, daily_caps
-from repbid.planning.market import Market, read_market
 from repbid.planning.pacing import pace_flights
 from repbid.progress import log
-from repbid.serving.tables import Tables
+from repbid.serving.plan import ServingPlan
 from repbid.settings import Settings
-from repbid.store.schemas.table import stamped
-from repbid.targeting import eligibility, unmatched
+from repbid.tables.table import stamped
 
 METHODS = ("repbid", "contracts_first", "fixed_bid", "paper", "high_water_mark", "hindsight")
 #: What the summary counts: this part of what is due, this multiple of the target, this part of the days.
@@ -57,7 +57,7 @@ class Backtest:
 
 
 def backtest_books(
-    books: Iterable[Book],
+    books: Iterable[PublisherInputs],
     start: date,
     end: date,
     settings: Settings,
@@ -100,7 +100,7 @@ def backtest_books(
 class _Run:
     """One publisher's backtest."""
 
-    def __init__(self, book: Book, field: Field, settings: Settings, seed: int) -> None:
+    def __init__(self, book: PublisherInputs, field: Field, settings: Settings, seed: int) -> None:
         self.book, self.field, self.settings, self.seed = book, field, settings, seed
         self.warnings = [
             f"{contract.contract_id}: {note}"
@@ -141,7 +141,7 @@ class _Run:
                 self.warnings.append(f"The best plan in hindsight is left out. {error}")
         return [scores[method] for method in methods if method in scores]
 
-    def _open_accounts(self, market: Market) -> list[Delivery]:
+    def _open_accounts(self, market: Forecast) -> list[Delivery]:
         """Take over the delivery that the daily job would find on the first day."""
         field, eve = self.field, self.field.days[0] - timedelta(1)
         ledger = pace_flights(self.book, field.days[0], self.settings, market).ledger
@@ -160,7 +160,13 @@ class _Run:
         return rows
 
     def _serve(
-        self, method: str, book: Book, day: date, market: Market, auctions: Auctions, live: list[int]
+        self,
+        method: str,
+        book: PublisherInputs,
+        day: date,
+        market: Forecast,
+        auctions: Auctions,
+        live: list[int],
     ) -> Wins:
         settings, rng = self.settings, self._rng(day, method)
         contracts = [self.field.contracts[j] for j in live]
@@ -176,7 +182,11 @@ class _Run:
             settings = settings.model_copy(update={"plan": plan})
         rows = plan_publisher(book, day, settings, market=market).bid_tables
         return serve_tables(
-            auctions, Tables(stamped(rows, day)), day, [contract.contract_id for contract in contracts], rng
+            auctions,
+            ServingPlan(stamped(rows, day)),
+            day,
+            [contract.contract_id for contract in contracts],
+            rng,
         )
 
     def _delivery(self, j: int, day: date, impressions: float, spend: float | None) -> Delivery:

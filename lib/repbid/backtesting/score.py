@@ -9,9 +9,9 @@ from scipy.sparse import csr_array
 
 from repbid.arrays import Bools, Floats, Ints, ratio
 from repbid.backtesting.auctions import Auctions, Wins
-from repbid.cells import Cells
-from repbid.contracts import Contract
-from repbid.targeting import eligibility
+from repbid.model.contract import Contract
+from repbid.model.histogram import Cells
+from repbid.model.targeting import eligibility
 
 #: A contract is on pace on a day that it ends within this part of its goal from the even line.
 PACE_BAND = 0.12

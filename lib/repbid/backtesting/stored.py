@@ -11,8 +11,8 @@ import pyarrow as pa
 from repbid.arrays import Floats, Ints
 from repbid.backtesting.auctions import NOBODY, Auctions, Wins, serve, stream
 from repbid.errors import InputError
-from repbid.serving.tables import Tables, latest_tables
-from repbid.store.schemas.table import stamped
+from repbid.serving.plan import ServingPlan, latest_tables
+from repbid.tables.table import stamped
 
 _COLUMNS = ("publisher", "segment", "price")
 
@@ -51,7 +51,7 @@ def replay(bid_tables: pa.Table, auctions: pd.DataFrame, day: date, seed: int = 
 
 
 def serve_tables(
-    auctions: Auctions, tables: Tables, day: date, contract_ids: Sequence[str], rng: np.random.Generator
+    auctions: Auctions, tables: ServingPlan, day: date, contract_ids: Sequence[str], rng: np.random.Generator
 ) -> Wins:
     """Serve one publisher's auctions. The wins name contracts by their position in ``contract_ids``."""
     caps = np.zeros(len(contract_ids))
@@ -67,7 +67,11 @@ class _Bids:
     """The highest of the contracts' bids takes the auction if it is above the outside price."""
 
     def __init__(
-        self, tables: Tables, segments: Sequence[str], contract_ids: Sequence[str], rng: np.random.Generator
+        self,
+        tables: ServingPlan,
+        segments: Sequence[str],
+        contract_ids: Sequence[str],
+        rng: np.random.Generator,
     ) -> None:
         self.tables, self.rng = tables, rng
         self.values = [tables.values_in(key) for key in segments]

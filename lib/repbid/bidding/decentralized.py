@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from repbid.arrays import Floats, Ints
 from repbid.bidding.curves import BidCurves
-from repbid.bidding.grid import Allowance, fit_grid
+from repbid.bidding.knots import Allowance, fit_grid
 from repbid.bidding.ragged import batches, row_numbers, run_offsets, sums_before, sums_onward
 from repbid.bidding.shares import CLOSE, FOLLOW, SLACK, Ramps, Shares, Tabulated, checked_prices, top_of
 from repbid.bidding.thinning import thin

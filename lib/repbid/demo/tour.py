@@ -12,12 +12,12 @@ from repbid.demo.data import DAY, auctions, generate
 from repbid.job.daily import run
 from repbid.job.report import report
 from repbid.job.result import RunResult
+from repbid.model.segment import segment_key
 from repbid.progress import log
-from repbid.segments import segment_key
 from repbid.settings import load_settings
 from repbid.spark import job_session
 from repbid.store.delta import Warehouse, on_day
-from repbid.store.schemas.bids import BID_TABLES
+from repbid.tables.bids import BID_TABLES
 
 
 @dataclass(frozen=True)

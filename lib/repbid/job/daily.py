@@ -16,8 +16,8 @@ from repbid.progress import Stopwatch, log
 from repbid.spark import job_session, light_work
 from repbid.store.delta import Warehouse
 from repbid.store.publish import Attempt, publish
-from repbid.store.schemas.planned import PLANS
-from repbid.store.schemas.runs import RUNS
+from repbid.tables.planned import PLANS
+from repbid.tables.runs import RUNS
 
 #: The warnings kept for one run. The count of the rest is kept too.
 MAX_WARNINGS = 1000

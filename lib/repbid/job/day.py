@@ -8,17 +8,17 @@ from datetime import date
 import pyarrow as pa
 
 from repbid.errors import InputError, PlanError
+from repbid.forecast.supply import collapse
 from repbid.job import guards
 from repbid.job.inputs import Inputs
 from repbid.job.parallel import plan_books
 from repbid.logs import Logs
-from repbid.planning import Book, PublisherPlan, history_start, idle_rows
+from repbid.planning import PublisherInputs, PublisherPlan, history_start, idle_rows
 from repbid.store import history
 from repbid.store.batches import Batches
 from repbid.store.delta import Warehouse
 from repbid.store.publish import DAY_TABLES
-from repbid.store.schemas.bids import BID_TABLES
-from repbid.supply import collapse
+from repbid.tables.bids import BID_TABLES
 from repbid.words import some
 
 
@@ -33,7 +33,7 @@ class PlannedDay:
     optimality: float
 
 
-def day_books(inputs: Inputs, logs: Logs, day: date) -> Iterator[Book]:
+def day_books(inputs: Inputs, logs: Logs, day: date) -> Iterator[PublisherInputs]:
     """The books that a read of the logs for this day alone would give."""
     first = history_start(inputs.settings, inputs.contracts, day)
     for book in inputs.books(logs, sorted({*logs.publishers, *inputs.contracts_of})):

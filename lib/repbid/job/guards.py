@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow.compute as pc
 
 from repbid.errors import InputError
-from repbid.planning import Book, PublisherPlan
+from repbid.planning import PublisherInputs, PublisherPlan
 from repbid.settings import Settings
 
 
-def price_ratios(book: Book, start: date, end: date) -> list[float]:
+def price_ratios(book: PublisherInputs, start: date, end: date) -> list[float]:
     """The publisher's typical bid over the target of each contract that runs between two days."""
     cells = book.cells
     bids = cells.exact & (cells.low > 0) & (cells.auctions > 0)

@@ -11,14 +11,15 @@ from typing import Protocol, TypeVar
 
 from pyspark.sql import SparkSession
 
-from repbid.cells import Cells
-from repbid.contracts import Contract, Delivery, SupplyOverride, read_contracts, read_delivery, read_forecast
 from repbid.errors import InputError
 from repbid.job.dates import days
 from repbid.logs import Logs, read_logs
-from repbid.planning import Book, history_start
+from repbid.model.contract import Contract, Delivery, SupplyOverride
+from repbid.model.histogram import Cells
+from repbid.planning import PublisherInputs, history_start
 from repbid.settings import Settings, load_settings
 from repbid.settings.file import contracts_section
+from repbid.sheets.readers import read_contracts, read_delivery, read_forecast
 from repbid.spark.fetch import SparkFetch
 from repbid.store.delta import Warehouse
 
@@ -56,11 +57,11 @@ class Inputs:
         priced_from = start - timedelta(self.settings.landscape.lookback_days)
         return read_logs(spark, self.settings, first, stop, priced_from=priced_from, cache=cache)
 
-    def books(self, logs: Logs, publishers: Iterable[str]) -> Iterator[Book]:
+    def books(self, logs: Logs, publishers: Iterable[str]) -> Iterator[PublisherInputs]:
         """All that the planner needs of each publisher, built one at a time."""
         delivery, forecast = _by_publisher(self.delivery or ()), _by_publisher(self.forecast or ())
         for name in publishers:
-            yield Book(
+            yield PublisherInputs(
                 name,
                 logs.publishers[name] if name in logs.publishers else Cells.empty(),
                 self.contracts_of.get(name, ()),

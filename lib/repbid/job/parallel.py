@@ -13,7 +13,7 @@ from pyspark.sql import SparkSession
 from threadpoolctl import ThreadpoolController
 
 from repbid.errors import RepbidError
-from repbid.planning import Book, PublisherPlan, plan_publisher
+from repbid.planning import PublisherInputs, PublisherPlan, plan_publisher
 from repbid.progress import log
 from repbid.settings import Settings
 
@@ -33,7 +33,7 @@ class Outcome(NamedTuple):
 
 
 def plan_books(
-    spark: SparkSession, books: Iterable[Book], count: int, day: date, settings: Settings
+    spark: SparkSession, books: Iterable[PublisherInputs], count: int, day: date, settings: Settings
 ) -> Iterator[Outcome]:
     """Plan about ``count`` books, sorted by publisher. One publisher's failure leaves the others alone."""
     if settings.run.solve_on == "executors":
@@ -54,7 +54,7 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _plan(book: Book, day: date, settings: Settings) -> Outcome:
+def _plan(book: PublisherInputs, day: date, settings: Settings) -> Outcome:
     try:
         # The number of BLAS threads changes the rounding, and the tables must not depend on the place.
         with _thread_pools().limit(limits=1):
@@ -66,7 +66,7 @@ def _plan(book: Book, day: date, settings: Settings) -> Outcome:
 
 
 def _on_executors(
-    spark: SparkSession, books: Iterable[Book], day: date, settings: Settings
+    spark: SparkSession, books: Iterable[PublisherInputs], day: date, settings: Settings
 ) -> Iterator[Outcome]:
     plan_batches = partial(_plan_batches, day=day, settings=settings)
     for wave in _waves(books):
@@ -77,7 +77,7 @@ def _on_executors(
         yield from sorted(outcomes, key=lambda outcome: outcome.publisher)
 
 
-def _waves(books: Iterable[Book]) -> Iterator[list[bytes]]:
+def _waves(books: Iterable[PublisherInputs]) -> Iterator[list[bytes]]:
     wave: list[bytes] = []
     size = 0
     for book in books:

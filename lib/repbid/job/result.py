@@ -11,8 +11,8 @@ import pyarrow as pa
 from repbid import __version__
 from repbid.settings import Settings
 from repbid.store.publish import Attempt
-from repbid.store.schemas.planned import PLANS
-from repbid.store.schemas.runs import HEALTHY, RUNS
+from repbid.tables.planned import PLANS
+from repbid.tables.runs import HEALTHY, RUNS
 
 
 @dataclass

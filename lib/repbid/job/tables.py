@@ -7,7 +7,7 @@ from repbid.job.inputs import Config, settings_of
 from repbid.spark import job_session
 from repbid.store.delta import Warehouse
 from repbid.store.publish import DAY_TABLES
-from repbid.store.schemas.runs import RUNS
+from repbid.tables.runs import RUNS
 
 TABLES = {table.name: table for table in (*DAY_TABLES, RUNS)}
 

@@ -5,11 +5,11 @@ from datetime import date
 
 from pyspark.sql import SparkSession
 
-from repbid.contracts import parse_contracts
 from repbid.job import guards
 from repbid.job.dates import parse_day
 from repbid.job.inputs import Config, check
-from repbid.planning.proposal import WhatIf, assess
+from repbid.planning.what_if import WhatIf, assess
+from repbid.sheets.readers import parse_contracts
 from repbid.spark import job_session
 
 

@@ -14,9 +14,9 @@ from pyspark.sql import DataFrame, DataFrameReader, SparkSession
 
 from repbid.errors import InputError
 from repbid.logs.delimited import Wanted
-from repbid.logs.files import TAG, LogFile, read_bytes, versions
+from repbid.logs.files.listing import TAG, LogFile, read_bytes, versions
+from repbid.logs.files.text import truncated
 from repbid.logs.source import Source, finder, fold
-from repbid.logs.text import truncated
 from repbid.settings.logs import LogSettings
 from repbid.spark import light_work
 from repbid.spark.quoting import quoted

@@ -8,11 +8,11 @@ from typing import NamedTuple
 from pyspark.sql import DataFrameReader
 
 from repbid.errors import InputError
-from repbid.logs.files import TAG, LogFile
+from repbid.logs.files.listing import TAG, LogFile
+from repbid.logs.files.text import Text, is_wide, truncated
 from repbid.logs.numbers import decimal_mark
 from repbid.logs.source import Field, Source, finder, fold, no_column
 from repbid.logs.sql import one_of
-from repbid.logs.text import Text, is_wide, truncated
 from repbid.spark.quoting import literal
 
 SEPARATORS = ",;\t|^"

@@ -8,7 +8,7 @@ from urllib.parse import unquote
 from pyspark.sql import SparkSession
 
 from repbid.errors import InputError
-from repbid.logs.text import truncated
+from repbid.logs.files.text import truncated
 from repbid.settings import Settings
 from repbid.settings.base import is_uri
 from repbid.spark import scoped_conf

@@ -10,10 +10,10 @@ from repbid.logs.auctions import segment_columns
 from repbid.logs.bins import UNPRICED
 from repbid.logs.rejects import Fault
 from repbid.logs.sql import case, trimmed
-from repbid.segments import ESCAPES, escape
+from repbid.model.segment import ESCAPES, escape
 from repbid.settings.logs import LogSettings
 from repbid.spark.quoting import literal
-from repbid.store.schemas.cache import HISTOGRAMS
+from repbid.tables.cache import HISTOGRAMS
 
 #: What tells one histogram from another.
 KEYS = ("publisher", "day", "segment", "contract_id", "floor")

@@ -11,10 +11,10 @@ from pyspark.sql.types import StringType, StructField, StructType
 
 from repbid.errors import InputError
 from repbid.logs.delimited import Wanted
-from repbid.logs.files import TAG, LogFile
+from repbid.logs.files.listing import TAG, LogFile
+from repbid.logs.files.text import Text, truncated
 from repbid.logs.numbers import QUOTED_COMMA, decimal_mark
 from repbid.logs.source import Source, finder, fold
-from repbid.logs.text import Text, truncated
 
 Keys = tuple[str, ...]
 

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterable
 
-from repbid.characters import WHITE_SPACE
 from repbid.errors import InputError
 from repbid.logs.source import Field
 from repbid.logs.sql import case, one_of
+from repbid.parsing.encodings import WHITE_SPACE
 from repbid.spark.quoting import literal
 
 NAN = "CAST('NaN' AS DOUBLE)"

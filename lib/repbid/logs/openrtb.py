@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pyspark.sql import DataFrame, DataFrameReader
 
 from repbid.logs.delimited import Wanted
-from repbid.logs.files import TAG, LogFile
+from repbid.logs.files.listing import TAG, LogFile
 from repbid.logs.layouts import bid_filter
 from repbid.logs.numbers import NAN
 from repbid.logs.source import Field, Source

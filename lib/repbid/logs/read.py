@@ -10,19 +10,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import SparkSession
 
-from repbid.cells import Cells
 from repbid.errors import StoreError
 from repbid.logs import limits
 from repbid.logs.auctions import SKIPPED
-from repbid.logs.cache import Cache, Overtaken
+from repbid.logs.cache.manifest import CacheManifest
+from repbid.logs.cache.store import Cache, Overtaken
 from repbid.logs.collected import Publishers
 from repbid.logs.engine import scanning
-from repbid.logs.ledger import Ledger
 from repbid.logs.rejects import review_rejects
 from repbid.logs.review import check_text, notes
 from repbid.logs.scan import SMALL, Scanner, days_of
 from repbid.logs.sources import Archive
 from repbid.logs.times import epoch_day
+from repbid.model.histogram import Cells
 from repbid.progress import log
 from repbid.settings import Settings
 from repbid.store.delta import Warehouse
@@ -73,7 +73,7 @@ def read_logs(
 
 def _read(scanner: Scanner, days: range, cache: Cache | None) -> Logs:
     archive, settings, priced_from = scanner.archive, scanner.settings, epoch_day(scanner.priced_from)
-    ledger = Ledger(archive.files, cache.pieces() if cache else [], days)
+    ledger = CacheManifest(archive.files, cache.pieces() if cache else [], days)
     counts = scanner.counts(ledger)
     rows = fresh = counts.collected
     reused = ledger.reused(priced_from)

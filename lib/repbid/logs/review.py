@@ -6,11 +6,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from repbid.logs.auctions import SKIPPED
+from repbid.logs.files.text import undecodable
 from repbid.logs.rejects import Rejects
 from repbid.logs.sources import Archive
-from repbid.logs.text import undecodable
 from repbid.logs.times import EPOCH
-from repbid.segments import escape
+from repbid.model.segment import escape
 from repbid.settings.logs import LogSettings
 from repbid.words import plural, some
 

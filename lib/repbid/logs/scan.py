@@ -12,11 +12,11 @@ from pyspark.sql import DataFrame
 
 from repbid.logs import counting, labels, limits
 from repbid.logs.auctions import auctions, checked_rows
+from repbid.logs.cache.manifest import CacheManifest, Job
 from repbid.logs.collected import Publishers, merge
-from repbid.logs.files import LogFile, changed
+from repbid.logs.files.listing import LogFile, changed
 from repbid.logs.histograms import SCHEMA, coarsened, histograms
 from repbid.logs.layouts import is_additive
-from repbid.logs.ledger import Job, Ledger
 from repbid.logs.points import corrections, spikes
 from repbid.logs.sources import Archive
 from repbid.settings import Settings
@@ -47,7 +47,7 @@ class Scanner:
     caching: bool
     files_read: set[LogFile] = field(default_factory=set)
 
-    def counts(self, ledger: Ledger) -> Counts:
+    def counts(self, ledger: CacheManifest) -> Counts:
         """The histograms of the rows that no stored piece covers."""
         while True:  # The ledger turns a result down once at most: after that, it knows every file.
             jobs = ledger.jobs() if self.archive.files else [Job([], ledger.days)]
@@ -58,7 +58,7 @@ class Scanner:
             if ledger.record(counts.collected, moved, additive=is_additive(self.settings.logs)):
                 return counts
 
-    def points(self, rows: pa.Table, ledger: Ledger) -> pa.Table:
+    def points(self, rows: pa.Table, ledger: CacheManifest) -> pa.Table:
         """What to add to histograms, after a second look at the days that seem to hide a heavy price."""
         publishers, logs = Publishers(rows), self.settings.logs
         found = [bins for name in publishers if (bins := spikes(merge(publishers.rows(name)))).num_rows]

@@ -12,11 +12,11 @@ from pyspark.sql import DataFrame, DataFrameReader, SparkSession
 from repbid.errors import InputError
 from repbid.logs import columnar, openrtb
 from repbid.logs.delimited import Dialect, Wanted, dialect
-from repbid.logs.files import TAG, LogFile, list_files
+from repbid.logs.files.listing import TAG, LogFile, list_files
+from repbid.logs.files.text import look
 from repbid.logs.json_lines import Spelling, check_lines, spelling
 from repbid.logs.layouts import wanted_columns
 from repbid.logs.source import Source, fold, no_column
-from repbid.logs.text import look
 from repbid.settings.base import is_uri
 from repbid.settings.logs import OPENRTB_FORMATS, LogSettings
 from repbid.words import plural, some

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from repbid.characters import WHITE_SPACE
+from repbid.parsing.encodings import WHITE_SPACE
 from repbid.spark.quoting import literal
 
 

@@ -14,8 +14,8 @@ from scipy.optimize import brentq
 from repbid.arrays import Floats
 from repbid.errors import InputError
 from repbid.solver import Plan, solve
-from repbid.solver.book import Book, read_book
 from repbid.solver.plan import converged
+from repbid.solver.problem_data import ProblemData, read_book
 
 Case = Literal["decoupled", "coupled", "unreachable"]
 _TOLERANCE = 1e-6
@@ -147,7 +147,7 @@ def least_multiplier(
     return converged(solve(*arrays, objective, method="scale_targets")).multiplier
 
 
-def _one_segment(prices: ArrayLike, chances: ArrayLike, share: ArrayLike, target: ArrayLike) -> Book:
+def _one_segment(prices: ArrayLike, chances: ArrayLike, share: ArrayLike, target: ArrayLike) -> ProblemData:
     everywhere = np.ones((1, np.size(share)), dtype=bool)
     book = read_book(prices, np.asarray(chances)[None], [1.0], everywhere, share, target, None)
     if not (len(book.demand) and book.demand.all() and book.demand.sum() <= 1 + 1e-12):

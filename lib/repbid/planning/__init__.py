@@ -1,15 +1,15 @@
 """One publisher's day: from histograms and contracts to the rows of four tables. No Spark, no files."""
 
+from repbid.model.inputs import PublisherInputs, history_start
 from repbid.planning.bids import idle_rows
-from repbid.planning.book import Book, history_start
 from repbid.planning.day import Day, day_problem, plan_day
 from repbid.planning.problem import DayProblem
 from repbid.planning.publisher import PublisherPlan, plan_publisher
 
 __all__ = [
-    "Book",
     "Day",
     "DayProblem",
+    "PublisherInputs",
     "PublisherPlan",
     "day_problem",
     "history_start",

@@ -7,11 +7,11 @@ import pyarrow as pa
 
 from repbid.arrays import Bools, Floats, Ints
 from repbid.bidding import BidCurves, bid_curves
+from repbid.model.segment import UNSEEN
 from repbid.planning.day import Day, daily_caps
-from repbid.planning.tables import lists, texts
-from repbid.segments import UNSEEN
+from repbid.planning.rows import lists, texts
 from repbid.settings import Settings
-from repbid.store.schemas.bids import BID_TABLES
+from repbid.tables.bids import BID_TABLES
 
 
 def bid_rows(day: Day, settings: Settings) -> pa.Table:

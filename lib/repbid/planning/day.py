@@ -7,9 +7,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from repbid.arrays import Floats, Ints, ratio
-from repbid.planning.book import Book
+from repbid.forecast.publisher import Forecast, read_market
+from repbid.model.inputs import PublisherInputs
 from repbid.planning.cushion import settle
-from repbid.planning.market import Market, read_market
 from repbid.planning.pacing import Pace, pace_flights
 from repbid.planning.problem import DayProblem, explored_share
 from repbid.settings import Settings
@@ -26,7 +26,7 @@ class Day:
 
     publisher: str
     day: date
-    market: Market
+    market: Forecast
     pace: Pace
     problem: DayProblem
     plan: Plan
@@ -48,7 +48,7 @@ class Day:
         return ratio(self.problem.demand - self.plan.shortfall, self.expected, 1.0)
 
 
-def plan_day(book: Book, day: date, settings: Settings, market: Market | None = None) -> Day:
+def plan_day(book: PublisherInputs, day: date, settings: Settings, market: Forecast | None = None) -> Day:
     """Pace and solve ``day``. Pass ``market`` to reuse the fits made for the same book and day."""
     market = market or read_market(book, day, settings)
     pace = pace_flights(book, day, settings, market)
@@ -62,12 +62,12 @@ def plan_day(book: Book, day: date, settings: Settings, market: Market | None = 
     return Day(book.publisher, day, market, pace, problem, plan, kept)
 
 
-def day_problem(book: Book, day: date, settings: Settings) -> DayProblem:
+def day_problem(book: PublisherInputs, day: date, settings: Settings) -> DayProblem:
     """The arrays whose solution ``plan_publisher`` publishes, margin and lead included."""
     return plan_day(book, day, settings).problem
 
 
-def bare_problem(market: Market, pace: Pace, settings: Settings) -> DayProblem:
+def bare_problem(market: Forecast, pace: Pace, settings: Settings) -> DayProblem:
     """The day with no margin and no lead."""
     supply = market.supply[:, 0]
     eligible = csr_array(pace.eligible * (supply > 0)[:, None] * (pace.wish > 0))

@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from repbid.arrays import Floats, Ints
-from repbid.cells import NO_CONTRACT
-from repbid.planning.book import Book
-from repbid.planning.market import Market
+from repbid.forecast.publisher import Forecast
+from repbid.model.histogram import NO_CONTRACT
+from repbid.model.inputs import PublisherInputs
 from repbid.settings import Settings
 
 Source = Literal["logs", "table", "assumed"]
@@ -27,19 +27,19 @@ class Reports:
     days: frozenset[int]  #: The days of which the source says anything at all.
 
 
-def delivery_source(book: Book, settings: Settings) -> Source:
+def delivery_source(book: PublisherInputs, settings: Settings) -> Source:
     """Where delivery comes from. A table comes before the logs, and the two are never added."""
     if book.delivery is not None:
         return "table"
     return "logs" if settings.logs.records_wins else "assumed"
 
 
-def read_reports(book: Book, first: date, day: date, market: Market) -> Reports:
+def read_reports(book: PublisherInputs, first: date, day: date, market: Forecast) -> Reports:
     """What was reported before ``day``. The logs are read from ``first`` on."""
     return _from_logs(book, first, day, market) if book.delivery is None else _from_table(book, day)
 
 
-def _from_table(book: Book, day: date) -> Reports:
+def _from_table(book: PublisherInputs, day: date) -> Reports:
     # Sorted, so that the sums do not depend on the order of the file.
     rows = sorted(
         (row for row in book.delivery or () if row.day < day),
@@ -57,7 +57,7 @@ def _from_table(book: Book, day: date) -> Reports:
     )
 
 
-def _from_logs(book: Book, first: date, day: date, market: Market) -> Reports:
+def _from_logs(book: PublisherInputs, first: date, day: date, market: Forecast) -> Reports:
     cells = book.cells
     in_range = (cells.day >= first.toordinal()) & (cells.day < day.toordinal())
     won = np.flatnonzero(in_range & (cells.contract != NO_CONTRACT))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from repbid.model.targeting import unmatched
 from repbid.planning.day import Day
-from repbid.targeting import unmatched
 from repbid.words import count, percent
 
 #: The share of planned wins on assumed prices above which a run says so.

@@ -7,14 +7,14 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from repbid.arrays import Bools, Floats, ratio
-from repbid.contracts import Contract
-from repbid.planning.book import Book, flight_days, in_flight
+from repbid.forecast.publisher import Forecast
+from repbid.model.contract import Contract
+from repbid.model.inputs import PublisherInputs, flight_days, in_flight
+from repbid.model.targeting import eligibility
 from repbid.planning.flights import Flights
-from repbid.planning.ledger import Ledger, read_ledger
-from repbid.planning.market import Market
 from repbid.planning.problem import explored_share, priorities, targets
+from repbid.planning.to_date import DeliveryToDate, read_ledger
 from repbid.settings import Settings
-from repbid.targeting import eligibility
 
 #: The most by which a contract speeds up to find cheap supply before others want it.
 MOST_HASTE = 1.25
@@ -28,7 +28,7 @@ class Pace:
 
     contracts: tuple[Contract, ...]  #: In flight, sorted by id.
     later: tuple[Contract, ...]  #: Those that start within the forecast.
-    ledger: Ledger
+    ledger: DeliveryToDate
     eligible: csr_array
     priority: Floats
     even: Floats  #: What is owed, spread by supply as if no other contract competed.
@@ -42,7 +42,7 @@ class Pace:
     flight_rivals: dict[int, list[str]]
 
 
-def pace_flights(book: Book, day: date, settings: Settings, market: Market) -> Pace:
+def pace_flights(book: PublisherInputs, day: date, settings: Settings, market: Forecast) -> Pace:
     """Split what each contract is owed between today and the rest of its flight."""
     horizon = market.supply.shape[1]
     live = in_flight(book.contracts, day)

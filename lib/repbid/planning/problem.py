@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from repbid.arrays import Floats, Ints
-from repbid.contracts import Contract
+from repbid.model.contract import Contract
 from repbid.settings import Settings
 from repbid.solver import Plan, solve
 from repbid.solver.plan import converged

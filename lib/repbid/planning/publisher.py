@@ -5,14 +5,14 @@ from datetime import date
 
 import pyarrow as pa
 
+from repbid.forecast.publisher import Forecast
+from repbid.model.inputs import PublisherInputs, just_ended
 from repbid.planning.bids import bid_rows
-from repbid.planning.book import Book, just_ended
 from repbid.planning.day import plan_day
 from repbid.planning.delivery import delivery_source
-from repbid.planning.ledger import read_ledger
-from repbid.planning.market import Market
 from repbid.planning.notices import book_warnings
-from repbid.planning.tables import allocation_rows, closing_rows, landscape_rows, plan_rows
+from repbid.planning.rows import allocation_rows, closing_rows, landscape_rows, plan_rows
+from repbid.planning.to_date import read_ledger
 from repbid.planning.verify import verify
 from repbid.settings import Settings
 
@@ -30,7 +30,7 @@ class PublisherPlan:
 
 
 def plan_publisher(
-    book: Book, day: date, settings: Settings, *, market: Market | None = None
+    book: PublisherInputs, day: date, settings: Settings, *, market: Forecast | None = None
 ) -> PublisherPlan:
     """Plan ``day`` from what ``book`` holds of the days before it.
 

@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 from repbid.arrays import Floats, Ints, sum_by
 from repbid.bidding import BidCurves, win_totals
 from repbid.errors import PlanError
-from repbid.segments import UNSEEN
+from repbid.model.segment import UNSEEN
 from repbid.words import some
 
 #: The most by which a contract's impressions or spend may differ from the plan, as a fraction.

@@ -7,10 +7,10 @@ from datetime import date
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from repbid import __version__, words
+from repbid.model.segment import segment_values
 from repbid.reporting import chart, plots
-from repbid.reporting.rows import DayRows, Row
-from repbid.segments import segment_values
-from repbid.store.schemas.runs import HEALTHY
+from repbid.tables.day_rows import DayRows, Row
+from repbid.tables.runs import HEALTHY
 
 #: More lines than this cannot be told apart, so a publisher's contracts are drawn in groups.
 GROUP_SIZE = 8

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from repbid.arrays import capped_share
 from repbid.reporting.chart import Chart, Series, chart
-from repbid.reporting.rows import Row
+from repbid.tables.day_rows import Row
 
 BARS, CURVE_POINTS = 32, 81
 

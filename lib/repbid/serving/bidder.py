@@ -13,12 +13,12 @@ import pyarrow as pa
 from repbid.arrays import Floats, Ints
 from repbid.errors import InputError
 from repbid.serving.days import Day, as_date
-from repbid.serving.ladder import NO_BID
-from repbid.serving.ledger import Wins
+from repbid.serving.max_bid import NO_BID
+from repbid.serving.plan import ServingPlan, latest_tables
 from repbid.serving.requests import distinct_values
 from repbid.serving.source import DeltaSource, Rows, Source
 from repbid.serving.state import State
-from repbid.serving.tables import Tables, latest_tables
+from repbid.serving.win_counts import Wins
 
 
 class Bid(NamedTuple):
@@ -174,7 +174,7 @@ class Bidder:
             self._state.install(latest_tables(snapshot.rows(day.date, self._wanted), day.date), day)
             self._loaded = snapshot.identity, day
 
-    def _plan(self, publisher: str) -> Tables | None:
+    def _plan(self, publisher: str) -> ServingPlan | None:
         self._state.today()
         plan = self._state.plans.get(publisher)
         if plan is None:
@@ -187,7 +187,7 @@ class Bidder:
         return plan
 
 
-def _stamps(plans: Mapping[str, Tables]) -> dict[str, tuple[dt.date, str]]:
+def _stamps(plans: Mapping[str, ServingPlan]) -> dict[str, tuple[dt.date, str]]:
     return {name: (plan.plan_date, plan.run_id) for name, plan in plans.items()}
 
 

@@ -14,8 +14,8 @@ from deltalake.exceptions import TableNotFoundError
 
 from repbid.errors import RepbidError, StoreError
 from repbid.progress import log
-from repbid.store.schemas.bids import BID_TABLES
-from repbid.store.schemas.table import check_format, stamped
+from repbid.tables.bids import BID_TABLES
+from repbid.tables.table import check_format, stamped
 
 
 class Rows:

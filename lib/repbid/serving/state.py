@@ -8,8 +8,8 @@ from datetime import date
 from repbid.errors import InputError
 from repbid.progress import log
 from repbid.serving.days import Day
-from repbid.serving.ledger import Ledger, Wins
-from repbid.serving.tables import Tables
+from repbid.serving.plan import ServingPlan
+from repbid.serving.win_counts import WinCounts, Wins
 from repbid.words import some
 
 
@@ -18,12 +18,12 @@ class State:
 
     def __init__(self) -> None:
         self.day = Day(date.min)
-        self.plans: Mapping[str, Tables] = {}
-        self._ledger = Ledger()
+        self.plans: Mapping[str, ServingPlan] = {}
+        self._ledger = WinCounts()
         self._ever_planned: set[tuple[str, str]] = set()
         self._lock = threading.Lock()
 
-    def install(self, plans: Mapping[str, Tables], day: Day) -> None:
+    def install(self, plans: Mapping[str, ServingPlan], day: Day) -> None:
         """Serve ``plans`` on ``day`` from now on."""
         with self._lock:
             self._ever_planned.update((name, id_) for name, plan in plans.items() for id_ in plan.contracts)
@@ -80,13 +80,13 @@ class State:
         terms = plan.terms[plan.numbers[contract_id]]
         return self._ledger.room(publisher, contract_id, terms, plan.plan_date, self.day.date)
 
-    def _open(self, plan: Tables, day: date) -> None:
+    def _open(self, plan: ServingPlan, day: date) -> None:
         plan.is_open[:] = bytes(
             self._ledger.room(plan.publisher, contract_id, terms, plan.plan_date, day) > 0
             for contract_id, terms in zip(plan.contracts, plan.terms, strict=True)
         )
 
-    def _enter(self, plans: Mapping[str, Tables], day: Day) -> None:
+    def _enter(self, plans: Mapping[str, ServingPlan], day: Day) -> None:
         for plan in plans.values():
             self._open(plan, day.date)
         self.plans, self.day = plans, day

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StringConstraints, field_validator, model_validator
 
-from repbid.characters import codec_name
+from repbid.parsing.encodings import codec_name
 from repbid.settings.base import Location, Section, Source
 
 Name = Annotated[str, StringConstraints(min_length=1)]

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from repbid.characters import codec_name
+from repbid.parsing.encodings import codec_name
 from repbid.settings.base import Source
 
 

@@ -5,10 +5,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from repbid.errors import InputError
-from repbid.solver.book import read_book
 from repbid.solver.finish import make_plan
 from repbid.solver.plan import Plan
 from repbid.solver.problem import Problem
+from repbid.solver.problem_data import read_book
 from repbid.solver.scaling import scale_targets
 
 

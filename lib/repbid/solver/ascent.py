@@ -6,10 +6,10 @@ import numpy as np
 
 from repbid.arrays import Floats
 from repbid.solver.dual import Point
-from repbid.solver.lifts import Penalty
-from repbid.solver.market import Lines, Market
 from repbid.solver.newton import Newton
 from repbid.solver.objectives import Objective
+from repbid.solver.prefix_sums import Lines, PrefixSums
+from repbid.solver.target_relaxation import Penalty
 
 _TOLERANCE = 1e-9
 _STALLED_TOLERANCE = 1e-7  # accepted once rounding stops further progress
@@ -27,7 +27,7 @@ class Optimum:
     finished: bool
 
 
-def ascend(market: Market, objective: Objective, target: Floats) -> Optimum:
+def ascend(market: PrefixSums, objective: Objective, target: Floats) -> Optimum:
     """Start from each contract's ideal share. A book whose targets are easy to meet needs only one stage."""
     zeros = np.zeros(len(market.demand))
     flat = Lines(zeros, objective.level(market.demand / market.reach), zeros)

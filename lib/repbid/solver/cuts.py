@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from repbid.arrays import Bools, Floats, Ints, sum_by
-from repbid.solver.book import Book
 from repbid.solver.flow import Network, components
+from repbid.solver.problem_data import ProblemData
 
 _ROUNDING = 1e-12
 _BALANCING_ROUNDS = 12
@@ -27,7 +27,7 @@ class Grant:
     sold_out: Bools
 
 
-def grant_demand(book: Book) -> Grant:
+def grant_demand(book: ProblemData) -> Grant:
     """Cut demand to what supply can deliver."""
     segment, contract = book.pair_segment, book.pair_contract
     segments, contracts = len(book.supply), len(book.demand)
@@ -62,7 +62,7 @@ def grant_demand(book: Book) -> Grant:
     return Grant(granted, usable & (granted[contract] > 0), sold_out)
 
 
-def _plainly_fits(book: Book, usable: Bools) -> bool:
+def _plainly_fits(book: ProblemData, usable: Bools) -> bool:
     """Look for a flow with room to spare by proportional fitting, at a fraction of a maximum flow's cost."""
     weight = usable.astype(np.float64)
     pair_supply = book.supply[book.pair_segment]

@@ -6,16 +6,16 @@ import numpy as np
 
 from repbid.arrays import Bools, Floats
 from repbid.solver.coupling import Coupling
-from repbid.solver.market import Lines, Market
 from repbid.solver.objectives import Objective
-from repbid.solver.rents import Guess, share_out
+from repbid.solver.prefix_sums import Lines, PrefixSums
+from repbid.solver.supply_duals import Guess, share_out
 
 
 class Point:
     """The best allocation for given lines, with every segment's rent solved exactly."""
 
     def __init__(
-        self, market: Market, objective: Objective, lines: Lines, guess: Guess | None = None
+        self, market: PrefixSums, objective: Objective, lines: Lines, guess: Guess | None = None
     ) -> None:
         self.market, self.objective = market, objective
         self.lines = objective.anchor(lines, market.prices)

@@ -6,13 +6,13 @@ import numpy as np
 
 from repbid.arrays import Bools, Floats, Ints
 from repbid.solver.ascent import Optimum
-from repbid.solver.book import Book
 from repbid.solver.dual import Point
 from repbid.solver.flow import components
-from repbid.solver.market import Lines
 from repbid.solver.plan import Plan, Status, full_segments
+from repbid.solver.prefix_sums import Lines
 from repbid.solver.problem import Problem
-from repbid.solver.rents import Caps
+from repbid.solver.problem_data import ProblemData
+from repbid.solver.supply_duals import Caps
 
 _CONVERGED = 1e-6
 _LEAST_LIFT = 1e-7
@@ -142,7 +142,7 @@ def _caps_on(lines: Lines, point: Point) -> Caps:
     )
 
 
-def _open_empty_segments(book: Book, cap: Floats) -> None:
+def _open_empty_segments(book: ProblemData, cap: Floats) -> None:
     """Let contracts bid where no supply is expected, as they do elsewhere, in case some arrives."""
     if not book.supply.all():
         top = np.zeros(len(book.demand))
@@ -151,7 +151,7 @@ def _open_empty_segments(book: Book, cap: Floats) -> None:
         cap += wanted / np.maximum(book.by_segment(wanted), 1.0)[book.pair_segment]
 
 
-def _bottlenecks(book: Book, cap: Floats, gave_way: Bools) -> Ints:
+def _bottlenecks(book: ProblemData, cap: Floats, gave_way: Bools) -> Ints:
     labels = np.full(len(gave_way), -1)
     if gave_way.any():
         segment, contract = book.pair_segment, book.pair_contract

@@ -9,9 +9,9 @@ import numpy as np
 
 from repbid.arrays import Bools, Floats
 from repbid.solver.dual import Curvature, Point
-from repbid.solver.lifts import Penalty
-from repbid.solver.market import Lines
-from repbid.solver.rents import Guess
+from repbid.solver.prefix_sums import Lines
+from repbid.solver.supply_duals import Guess
+from repbid.solver.target_relaxation import Penalty
 
 _LEAST_DAMPING, _PREDICTOR_DAMPING = 1e-10, 1e-4
 _LONGEST_STEP = 10  # times the size of a contract's line

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from repbid.arrays import Floats, Ints
-from repbid.solver.market import Lines, Market
-from repbid.solver.rents import Caps
+from repbid.solver.prefix_sums import Lines, PrefixSums
+from repbid.solver.supply_duals import Caps
 
 _CELLS_AT_ONCE = 1 << 21
 
@@ -42,10 +42,10 @@ class Objective(Protocol):
     def anchor(self, lines: Lines, prices: Floats) -> Lines:
         """The same lines, held at the price that keeps the most precision."""
 
-    def tail(self, market: Market, lines: Lines, caps: Caps) -> Tail:
+    def tail(self, market: PrefixSums, lines: Lines, caps: Caps) -> Tail:
         """Sum the falling parts by contract."""
 
-    def pair_tail(self, market: Market, lines: Lines, caps: Caps) -> tuple[Floats, Floats]:
+    def pair_tail(self, market: PrefixSums, lines: Lines, caps: Caps) -> tuple[Floats, Floats]:
         """The expected share, and share times price, of each pair's falling part."""
 
 
@@ -68,7 +68,7 @@ class L2:
         last -= (lines.at(prices[last]) <= 0) & (last > 0)
         return Lines(prices[last], lines.at(prices[last]), lines.slope)
 
-    def _ramp(self, market: Market, lines: Lines, caps: Caps) -> tuple[Floats, Floats, Floats, Floats]:
+    def _ramp(self, market: PrefixSums, lines: Lines, caps: Caps) -> tuple[Floats, Floats, Floats, Floats]:
         """Each pair's mass at the anchor, and its three moments between the knee and the anchor."""
         last = market.row + market.prices.searchsorted(lines.anchor).take(market.contract)
         sloped = (caps.knee < last) & (caps.cap > 0)
@@ -89,7 +89,7 @@ class L2:
             at_foot * lines.anchor + alpha * cost - lines.slope * square,
         )
 
-    def tail(self, market: Market, lines: Lines, caps: Caps) -> Tail:
+    def tail(self, market: PrefixSums, lines: Lines, caps: Caps) -> Tail:
         foot, mass, cost, square = (
             market.by_contract(market.pair_supply * moment) for moment in self._ramp(market, lines, caps)
         )
@@ -100,7 +100,7 @@ class L2:
         )
         return Tail(*self._wins(lines, foot, mass, cost, square), weight, mean, scatter)
 
-    def pair_tail(self, market: Market, lines: Lines, caps: Caps) -> tuple[Floats, Floats]:
+    def pair_tail(self, market: PrefixSums, lines: Lines, caps: Caps) -> tuple[Floats, Floats]:
         index = market.contract
         spread = Lines(lines.anchor[index], lines.level[index], lines.slope[index])
         share, cost = self._wins(spread, *self._ramp(market, lines, caps))
@@ -125,19 +125,19 @@ class KL:
         anchor = prices[np.maximum(prices.searchsorted(knee) - 1, 0)]
         return Lines(anchor, lines.at(anchor), lines.slope)
 
-    def _curves(self, market: Market, lines: Lines) -> Floats:
+    def _curves(self, market: PrefixSums, lines: Lines) -> Floats:
         return self.share(
             lines.level[:, None] + lines.slope[:, None] * (lines.anchor[:, None] - market.prices)
         )
 
-    def tail(self, market: Market, lines: Lines, caps: Caps) -> Tail:
+    def tail(self, market: PrefixSums, lines: Lines, caps: Caps) -> Tail:
         wins = _supply_beyond_knees(market, caps.knee) * self._curves(market, lines)
         impressions, spend = wins.sum(axis=1), wins @ market.prices
         mean = spend / np.maximum(impressions, 1e-300)
         scatter = np.einsum("jk,jk->j", wins, (market.prices - mean[:, None]) ** 2)
         return Tail(impressions, spend, impressions, mean, scatter)
 
-    def pair_tail(self, market: Market, lines: Lines, caps: Caps) -> tuple[Floats, Floats]:
+    def pair_tail(self, market: PrefixSums, lines: Lines, caps: Caps) -> tuple[Floats, Floats]:
         curves, columns = self._curves(market, lines), np.arange(len(market.prices))
         moments = np.stack([np.ones(len(columns)), market.prices], axis=1)
         sums = np.empty((len(market.contract), 2))
@@ -150,7 +150,7 @@ class KL:
         return sums[:, 0], sums[:, 1]
 
 
-def _supply_beyond_knees(market: Market, knee: Ints) -> Floats:
+def _supply_beyond_knees(market: PrefixSums, knee: Ints) -> Floats:
     """For each contract and price, the supply of the segments in which that price is past the knee.
 
     Exponentials have no running sum. Pairs with the same contract and knee are pooled by one sparse product

@@ -8,10 +8,10 @@ from scipy import sparse
 from repbid.arrays import Floats
 from repbid.errors import InputError
 from repbid.solver.ascent import Optimum, ascend
-from repbid.solver.book import Book
 from repbid.solver.cuts import grant_demand
-from repbid.solver.market import Market
 from repbid.solver.objectives import OBJECTIVES
+from repbid.solver.prefix_sums import PrefixSums
+from repbid.solver.problem_data import ProblemData
 
 _DENSE_CELLS = 20_000
 
@@ -19,12 +19,12 @@ _DENSE_CELLS = 20_000
 class Problem:
     """All that does not depend on the targets: the cuts, the running sums and each contract's own market."""
 
-    def __init__(self, book: Book, objective: str) -> None:
+    def __init__(self, book: ProblemData, objective: str) -> None:
         if objective not in OBJECTIVES:
             raise InputError(f"objective is {objective!r}; it must be 'l2' or 'kl'.")
         self.book, self.objective = book, OBJECTIVES[objective]
         self.grant = grant_demand(book)
-        self.market = Market(book, self.grant) if self.grant.usable.any() else None
+        self.market = PrefixSums(book, self.grant) if self.grant.usable.any() else None
 
     @cached_property
     def pooled(self) -> Floats:

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from repbid.arrays import Bools, Floats
 from repbid.errors import InputError
-from repbid.solver.book import read_book
 from repbid.solver.finish import make_plan
 from repbid.solver.plan import Plan
 from repbid.solver.problem import Problem
+from repbid.solver.problem_data import read_book
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -18,7 +18,7 @@ from repbid.errors import InputError, StoreError, message_of
 from repbid.settings.job import OutputSettings
 from repbid.spark import forgets
 from repbid.spark.quoting import quoted
-from repbid.store.schemas.table import FORMAT_PROPERTY, FORMAT_VERSION, Table, check_format
+from repbid.tables.table import FORMAT_PROPERTY, FORMAT_VERSION, Table, check_format
 
 ATTEMPTS = 8
 

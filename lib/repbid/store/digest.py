@@ -6,12 +6,12 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from repbid.errors import InputError
-from repbid.reporting.rows import DayRows, Row
-from repbid.segments import UNSEEN
+from repbid.model.segment import UNSEEN
 from repbid.store.delta import Warehouse
-from repbid.store.schemas.bids import BID_TABLES
-from repbid.store.schemas.planned import ALLOCATIONS, LANDSCAPES, PLANS
-from repbid.store.schemas.runs import RUNS
+from repbid.tables.bids import BID_TABLES
+from repbid.tables.day_rows import DayRows, Row
+from repbid.tables.planned import ALLOCATIONS, LANDSCAPES, PLANS
+from repbid.tables.runs import RUNS
 
 SEGMENTS_SHOWN = 6
 _CONTRACT = ["publisher", "contract_id"]

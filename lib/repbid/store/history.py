@@ -9,9 +9,9 @@ from pyspark.sql import functions as F
 from repbid.spark import light_work
 from repbid.store.delta import Warehouse
 from repbid.store.publish import DAY_TABLES
-from repbid.store.schemas.bids import BID_TABLES
-from repbid.store.schemas.planned import LANDSCAPES
-from repbid.store.schemas.runs import RUNS
+from repbid.tables.bids import BID_TABLES
+from repbid.tables.planned import LANDSCAPES
+from repbid.tables.runs import RUNS
 
 
 class Standing(NamedTuple):

@@ -14,9 +14,9 @@ from repbid.errors import StoreError
 from repbid.spark import light_work, scoped_conf
 from repbid.spark.quoting import literal
 from repbid.store.delta import Fence, Warehouse, on_day
-from repbid.store.schemas.bids import BID_TABLES
-from repbid.store.schemas.planned import ALLOCATIONS, LANDSCAPES, PLANS
-from repbid.store.schemas.table import Table, stamped
+from repbid.tables.bids import BID_TABLES
+from repbid.tables.planned import ALLOCATIONS, LANDSCAPES, PLANS
+from repbid.tables.table import Table, stamped
 
 DAY_TABLES = (LANDSCAPES, ALLOCATIONS, PLANS, BID_TABLES)
 ROW_GROUP_BYTES = 4 << 20

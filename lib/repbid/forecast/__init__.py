@@ -1,0 +1,1 @@
+"""From a publisher's histograms to the prices and the traffic that its plan expects."""

@@ -1,0 +1,107 @@
+"""Maximum likelihood for a distribution on a grid, from exact prices and bounds (Turnbull, 1976).
+
+A bound is a bid, drawn without sight of the price, so it says only that the price lies on one side of it.
+Bounds on one side have a closed form, Kaplan and Meier's. Bounds on both sides take Newton's method. An
+auction with two bounds is shared out over its range by the last estimate, as in Turnbull's own method.
+"""
+
+import numpy as np
+
+from repbid.arrays import Floats
+from repbid.forecast.landscape.counts import Ranges, Tally
+from repbid.forecast.landscape.two_sided import maximize
+
+#: A range with less probability than this is treated as having this much.
+_TINY = 1e-200
+
+
+def estimate(
+    tally: Tally,
+    prior: Floats,
+    strength: float,
+    steadying: float = 0.0,
+    tolerance: float = 1e-4,
+    max_steps: int = 200,
+) -> Floats:
+    """The most likely distribution of each row, after adding ``strength`` auctions drawn from ``prior``.
+
+    Where the data cannot tell, the result has the prior's shape. ``steadying`` adds that many more
+    auctions (a twentieth of the row at most), which follow the data wherever they are exact and the prior
+    inside each bound. Without them, one stray price under all the bids would draw all the hidden mass.
+    It also limits the part of ``strength`` that counts as exact prices, which would outweigh the few that a
+    row has among its bounds. The rest is mixed in at the end.
+    """
+    trace = np.where(tally.size > 0, 1e-12 * tally.size, 1)
+    if not tally.censored:
+        return normalized(tally.exact + np.maximum(strength, trace) * prior)
+    as_exact = np.maximum(min(strength, steadying or strength), trace)
+    current = normalized(complete(tally, prior) + as_exact * prior)
+    seen = tally.exact + as_exact * prior + np.minimum(steadying, tally.size / 20) * current
+    for _ in range(max_steps):
+        previous = current
+        placed = seen + _share_between(tally.between, current)
+        if tally.at_least is None:
+            current = _product_limit(placed, tally.at_most)
+        elif tally.at_most is None:
+            current = _product_limit(placed[:, ::-1], tally.at_least[:, ::-1])[:, ::-1]
+        else:
+            current = maximize(placed, tally.at_most, tally.at_least, current, tolerance)
+        if tally.between is None or np.abs(np.cumsum(current - previous, 1)).max() < tolerance:
+            break
+    return normalized((tally.size + as_exact) * current + np.maximum(strength - as_exact, 0) * prior)
+
+
+def complete(tally: Tally, probability: Floats) -> Floats:
+    """The expected auctions in each bin: the censored ones are shared out by ``probability``."""
+    if not tally.censored:
+        return tally.exact
+    probability = np.broadcast_to(probability, tally.exact.shape)
+    below, above = _share_below(tally.at_most, probability), _share_above(tally.at_least, probability)
+    return tally.exact + below + above + _share_between(tally.between, probability)
+
+
+def normalized(counts: Floats) -> Floats:
+    """Scale the last axis to sum to 1. All zeros stay zeros."""
+    total = counts.sum(-1, keepdims=True)
+    return counts / np.where(total > 0, total, 1)
+
+
+def _product_limit(seen: Floats, at_most: Floats | None) -> Floats:
+    """Kaplan-Meier from the top down: of the auctions known to be in a bin or under it, the share in it."""
+    if at_most is None:
+        return normalized(seen)
+    under = np.zeros_like(seen)
+    np.cumsum((seen + at_most)[:, :-1], 1, out=under[:, 1:])
+    at_risk = under + seen
+    hazard = seen / np.maximum(at_risk, _TINY)
+    passing = np.where(at_risk > 0, under / np.maximum(at_risk, _TINY), 1)
+    hazard[:, :-1] *= np.cumprod(passing[:, :0:-1], 1)[:, ::-1]
+    return normalized(hazard)
+
+
+def _share_below(at_most: Floats | None, probability: Floats) -> Floats | float:
+    if at_most is None:
+        return 0.0
+    pull = at_most / np.maximum(np.cumsum(probability, 1), _TINY)
+    return probability * np.cumsum(pull[:, ::-1], 1)[:, ::-1]
+
+
+def _share_above(at_least: Floats | None, probability: Floats) -> Floats | float:
+    if at_least is None:
+        return 0.0
+    pull = at_least / np.maximum(np.cumsum(probability[:, ::-1], 1)[:, ::-1], _TINY)
+    return probability * np.cumsum(pull, 1)
+
+
+def _share_between(ranges: Ranges | None, probability: Floats) -> Floats | float:
+    if ranges is None:
+        return 0.0
+    rows, bins = probability.shape
+    # The floor keeps a range's mass clear of the rounding error in a difference of running sums.
+    probability = probability + 1e-11
+    cdf = np.zeros((rows, bins + 1))
+    np.cumsum(probability, 1, out=cdf[:, 1:])
+    first, stop = ranges.row * (bins + 1) + ranges.first, ranges.row * (bins + 1) + ranges.stop
+    pull = ranges.weight / (cdf.ravel()[stop] - cdf.ravel()[first])
+    steps = np.bincount(first, pull, cdf.size) - np.bincount(stop, pull, cdf.size)
+    return probability * np.maximum(np.cumsum(steps.reshape(rows, -1)[:, :-1], 1), 0)

@@ -1,0 +1,48 @@
+"""Fits one publisher's landscapes."""
+
+from datetime import date
+
+import numpy as np
+
+from repbid.forecast.landscape.borrowing import attribute_codes, borrow
+from repbid.forecast.landscape.censoring import estimate
+from repbid.forecast.landscape.counts import Counts
+from repbid.forecast.landscape.evidence import weigh_evidence
+from repbid.forecast.landscape.folds import recency
+from repbid.forecast.landscape.lognormal import assumed_curve
+from repbid.forecast.landscape.result import Landscapes, describe
+from repbid.forecast.landscape.rough import Rough
+from repbid.forecast.landscape.sample import take_sample
+from repbid.forecast.landscape.tuning import choose
+from repbid.model.histogram import Cells
+from repbid.settings.models import LandscapeSettings
+
+#: In logged rows; see ``estimate``.
+STEADYING = 20
+
+
+def fit_landscapes(cells: Cells, day: date, settings: LandscapeSettings) -> Landscapes:
+    """Estimate a landscape for each of ``cells.segments``, from the lookback before ``day``.
+
+    The result depends on the arguments alone. With no prices at all, every segment is given the
+    price 0 and flagged as assumed.
+    """
+    sample = take_sample(cells, day, settings.lookback_days)
+    codes, steadying = attribute_codes(cells.segments), STEADYING * sample.unit
+    rough = Rough.of(sample, steadying)
+    choice = choose(sample, rough, codes, settings)
+
+    weight = sample.auctions * recency(np.arange(settings.lookback_days), choice.half_life)[sample.age]
+    grid = rough.refine(sample, weight, settings.price_points)
+    band = rough.grid.bin[np.searchsorted(sample.values, grid.prices)]
+    del rough
+    counts = Counts.of(sample, grid, weight, sample.segment, len(cells.segments))
+    whole = counts.pooled()
+    start = estimate(whole, assumed_curve(grid.prices, whole), 0.0, steadying)
+    probability = borrow(counts, codes, choice.steps, start, band, steadying)
+
+    strength = choice.steps[-1].strength if choice.steps else 0.0
+    evidence, pooled = weigh_evidence(sample, counts, probability, whole, start, strength)
+    overall = describe(grid.prices, pooled, pooled[0], evidence.overall(), choice.half_life, None)
+    landscapes = describe(grid.prices, probability, pooled[0], evidence, choice.half_life, overall)
+    return landscapes.as_lognormal() if settings.model == "lognormal" else landscapes

@@ -1,0 +1,94 @@
+"""Keeps the ledger's pieces in the ``histograms`` table. A run adds its own in one commit, or none."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from contextlib import nullcontext
+from datetime import date
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from repbid.logs.auctions import NO_DAY, SKIPPED
+from repbid.logs.cache.manifest import CacheEntry, CacheManifest
+from repbid.logs.histograms import COLUMNS, SCHEMA, coarsened
+from repbid.logs.scan import Counts
+from repbid.settings import Settings
+from repbid.spark import light_work
+from repbid.spark.quoting import literal
+from repbid.store.delta import Warehouse
+from repbid.tables.cache import HISTOGRAMS
+
+#: Raise this whenever the same files and settings would give other histograms.
+METHOD = 1
+
+#: Settings that play no part in what a file's histograms are.
+_IRRELEVANT = {"path", "table", "cache", "max_reject_share"}
+
+#: Histograms of fewer bytes than this are written sooner than Spark can compile the write.
+_LIGHT_BYTES = 8 << 20
+
+
+class Overtaken(Exception):
+    """Another run removed a piece after this one chose it."""
+
+
+class Cache:
+    """The pieces that were made with one set of settings."""
+
+    def __init__(self, warehouse: Warehouse, settings: Settings, table_schema: str) -> None:
+        self._warehouse = warehouse
+        logs = settings.logs.model_dump(mode="json", exclude=_IRRELEVANT, exclude_defaults=True)
+        facts = json.dumps([METHOD, settings.timezone, logs, table_schema], sort_keys=True)
+        self._fingerprint = hashlib.sha256(facts.encode()).hexdigest()[:16]
+        self._others: set[str] = set()
+        with light_work(warehouse.spark):
+            self._frame = warehouse.frame(HISTOGRAMS) if warehouse.exists(HISTOGRAMS) else None
+
+    def pieces(self) -> list[CacheEntry]:
+        """What is stored."""
+        if self._frame is None:
+            return []
+        with light_work(self._warehouse.spark):
+            rows = self._frame.where("files IS NOT NULL").select("fingerprint", "piece", "files").collect()
+        self._others = {row.fingerprint for row in rows} - {self._fingerprint}
+        return [
+            CacheEntry.named(row.piece, row.files) for row in rows if row.fingerprint == self._fingerprint
+        ]
+
+    def read(self, pieces: Sequence[CacheEntry], priced_from: date) -> pa.Table:
+        """The histograms of stored pieces. Raises ``Overtaken`` unless all of them are still there."""
+        assert self._frame is not None
+        with light_work(self._warehouse.spark):
+            rows = coarsened(self._frame.where(_among(pieces)).select(*COLUMNS), priced_from).toArrow()
+        if rows["fault"].null_count != len(pieces):  # Each piece has one row of files, which has no fault.
+            raise Overtaken
+        return rows.filter(pc.is_valid(rows["fault"])).cast(SCHEMA)
+
+    def write(self, ledger: CacheManifest, counts: Counts, points: pa.Table) -> None:
+        """Add the run's pieces, and drop those that are stale or were made with other settings."""
+        names = {piece.day: piece.name for piece in ledger.added if piece.kind.endswith("points")}
+        of_points = [names[day] for day in points["day"].cast(pa.int32()).to_pylist()]
+        named_points = points.append_column("piece", pa.array(of_points, pa.string()))
+        files = pa.array([sorted(piece.files) for piece in ledger.added], pa.list_(pa.int64()))
+        heads = pa.table({"piece": [piece.name for piece in ledger.added], "files": files})
+        small = pa.concat_tables([named_points, heads], promote_options="default").combine_chunks()
+        with light_work(self._warehouse.spark) if counts.collected.nbytes < _LIGHT_BYTES else nullcontext():
+            rows = self._warehouse.spark.createDataFrame(small)
+            if counts.whole is not None:
+                part = f"IF(unix_date(day) = {NO_DAY}, first_tag, 0L)"
+                name = f"concat_ws('/', '{ledger.scan}', 'counts', unix_date(day), {part}) AS piece"
+                named = counts.whole.where(f"fault != {SKIPPED}").selectExpr("*", name)
+                rows = rows.unionByName(named.where(_among(ledger.added)), allowMissingColumns=True)
+            rows = rows.selectExpr("*", f"{literal(self._fingerprint)} AS fingerprint")
+            if (stale := ledger.stale()) or self._others:
+                others = [f"fingerprint = {literal(other)}" for other in sorted(self._others)]
+                self._warehouse.replace(
+                    HISTOGRAMS, rows, " OR ".join([_among([*stale, *ledger.added]), *others])
+                )
+            else:
+                self._warehouse.append(HISTOGRAMS, rows)
+
+
+def _among(pieces: Sequence[CacheEntry]) -> str:
+    return f"piece IN ({', '.join(literal(piece.name) for piece in pieces)})"

@@ -1,0 +1,1 @@
+"""Lists, decompresses and sniffs log files on the driver."""

@@ -1,0 +1,178 @@
+"""Looks at the two ends of a text file: how it is compressed and encoded, and whether it is whole."""
+
+import bz2
+import codecs
+import io
+import re
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+import pyarrow as pa
+from pyspark.sql import SparkSession
+
+from repbid.errors import InputError
+from repbid.logs.files.listing import LogFile, read_bytes
+from repbid.parsing.encodings import marked_encoding
+
+#: How much of a file's text is looked at.
+HEAD = 2**17
+
+_LINE_END = re.compile("\r\n|\r|\n")
+
+
+def _gunzip(data: bytes) -> bytes:
+    text = b""
+    while data.startswith(b"\x1f\x8b") and len(text) < HEAD:
+        member = zlib.decompressobj(wbits=31)
+        text += member.decompress(data, HEAD)
+        data = member.unused_data
+    return text[:HEAD]
+
+
+def _unzstd(data: bytes) -> bytes:
+    stream, text = pa.CompressedInputStream(io.BytesIO(data), "zstd"), b""
+    with suppress(OSError):  # The data stops in mid-stream wherever the file is longer.
+        while len(text) < HEAD and (more := stream.read(1024)):
+            text += more
+    return text
+
+
+class _Codec(NamedTuple):
+    magic: bytes
+    suffixes: tuple[str, ...]
+    enough: int  #: Stored bytes that are sure to hold a whole block.
+    expand: Callable[[bytes], bytes]
+
+
+_CODECS = {
+    "gzip": _Codec(b"\x1f\x8b", (".gz",), HEAD, _gunzip),
+    "bzip2": _Codec(b"BZh", (".bz2",), 2**20, lambda data: bz2.BZ2Decompressor().decompress(data, HEAD)),
+    "zstd": _Codec(b"\x28\xb5\x2f\xfd", (".zst", ".zstd"), 2**19, _unzstd),
+}
+
+_NOT_TEXT = {
+    b"PAR1": 'Parquet. Set logs.format = "parquet"',
+    b"PK\x03\x04": "a zip archive or a workbook. Unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "a workbook. Save it as CSV",
+    b"\xfd7zXZ": "compressed with xz. Use gzip, bzip2 or zstd",
+    b"\x04\x22\x4d\x18": "compressed with lz4. Use gzip, bzip2 or zstd",
+}
+
+
+class Text(NamedTuple):
+    """What the ends of a file show."""
+
+    encoding: str  #: Python's name for it.
+    lines: list[str]  #: The first lines, each of them whole.
+    open_line: str  #: The last line if no line end follows it, and if it can be seen.
+
+
+def look(spark: SparkSession, file: LogFile, code_page: str | None) -> Text:
+    """Read the start and the end of a file. Raises ``InputError`` if it cannot be read as text."""
+    stored = read_bytes(spark, file, 0, HEAD)
+    codec = _codec(file, stored)
+    head = stored if codec is None else _expand(spark, file, codec, stored)
+    encoding = _encoding(file, head, code_page)
+    lines = _LINE_END.split(_decode(file, head, encoding).removeprefix("\ufeff"))
+    if len(head) < HEAD:
+        return Text(encoding, lines, lines[-1])
+    open_line = ""
+    if codec is None and not is_wide(encoding):
+        tail = _LINE_END.split(read_bytes(spark, file, file.size - HEAD, HEAD).decode(encoding, "replace"))
+        open_line = tail[-1] if len(tail) > 1 else ""
+    return Text(encoding, lines[:-1], open_line)
+
+
+def is_wide(encoding: str) -> bool:
+    """Whether a line end takes more than one byte, so that Spark cannot split the file into lines."""
+    return encoding.startswith(("utf-16", "utf-32"))
+
+
+def truncated(path: str, sign: str) -> InputError:
+    """The error for a file that stops short."""
+    return InputError(f"{path} is truncated or damaged: {sign}. Copy it again, or move it out of logs.path.")
+
+
+def _codec(file: LogFile, stored: bytes) -> _Codec | None:
+    """Spark goes by a file's suffix alone, so the suffix must be true."""
+    for magic, what in _NOT_TEXT.items():
+        if stored.startswith(magic):
+            raise InputError(f"{file.path} is {what}, or move it out of logs.path.")
+    for name, codec in _CODECS.items():
+        is_named, is_packed = file.path.endswith(codec.suffixes), stored.startswith(codec.magic)
+        if is_named and is_packed:
+            return codec
+        if is_packed:
+            raise InputError(f"{file.path} is compressed with {name}. End its name with {codec.suffixes[0]}.")
+        if is_named and len(stored) < len(codec.magic):
+            raise truncated(file.path, "it is empty")
+        if is_named:
+            raise InputError(f"{file.path} is not compressed with {name}, as its name says. Rename it.")
+    return None
+
+
+def _expand(spark: SparkSession, file: LogFile, codec: _Codec, stored: bytes) -> bytes:
+    if min(codec.enough, file.size) > len(stored):
+        stored = read_bytes(spark, file, 0, codec.enough)
+    if codec is _CODECS["bzip2"] and not _ends_bzip2(read_bytes(spark, file, max(file.size - 11, 0), 11)):
+        raise truncated(file.path, "the bzip2 stream has no end")
+    try:
+        head = codec.expand(stored)
+    except (OSError, zlib.error) as error:
+        raise truncated(file.path, str(error)) from None
+    if len(head) < HEAD:
+        _check_whole(file, codec, stored)
+    return head
+
+
+def _check_whole(file: LogFile, codec: _Codec, stored: bytes) -> None:
+    """Spark finds a long stream's missing end. A short one may hold no rows, and never get to Spark."""
+    name = next(name for name, known in _CODECS.items() if known is codec)
+    if len(stored) == file.size and name != "bzip2":
+        try:
+            pa.CompressedInputStream(io.BytesIO(stored), name).read()
+        except OSError:
+            raise truncated(file.path, f"the {name} stream has no end") from None
+
+
+def _ends_bzip2(tail: bytes) -> bool:
+    """Hadoop takes a cut between blocks for the end. The real one is a marker, a checksum and padding."""
+    bits = int.from_bytes(tail)
+    return any((bits >> (32 + padding)) % 2**48 == 0x177245385090 for padding in range(8))
+
+
+def _encoding(file: LogFile, head: bytes, code_page: str | None) -> str:
+    if marked := marked_encoding(head):
+        return marked.removesuffix("-sig")
+    if b"\0" in head[:64]:
+        if code_page is not None and is_wide(code_page):
+            return code_page
+        raise InputError(
+            f"{file.path} is not text, or is UTF-16 or UTF-32 with no byte-order mark. Save it as UTF-8, "
+            'or set logs.encoding, as in "utf-16-le".'
+        )
+    if code_page is None or is_wide(code_page) or code_page == "utf-8-sig":
+        return "utf-8"
+    if not head.isascii():
+        with suppress(UnicodeDecodeError):
+            codecs.getincrementaldecoder("utf-8")().decode(head)
+            return "utf-8"
+    return code_page
+
+
+def _decode(file: LogFile, head: bytes, encoding: str) -> str:
+    try:
+        return codecs.getincrementaldecoder(encoding)().decode(head)
+    except UnicodeDecodeError as error:
+        line = head.count(b"\n", 0, error.start) + 1
+        raise undecodable(f"{file.path}, line {line}", encoding) from None
+
+
+def undecodable(place: str, encoding: str) -> InputError:
+    """The error for bytes that are not text in the encoding that they were read in."""
+    return InputError(
+        f"{place}: the text is not valid {encoding.upper()}. Save the file as UTF-8, or for CSV set "
+        'logs.encoding to its code page, such as "windows-1252" or "shift_jis".'
+    )

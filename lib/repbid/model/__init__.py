@@ -1,0 +1,1 @@
+"""The types that the stages share: contracts, targeting, segments and histograms."""

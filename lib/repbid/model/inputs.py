@@ -1,0 +1,53 @@
+"""What is known of one publisher, and which days of it a plan reads."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+
+from repbid.arrays import Ints
+from repbid.model.contract import Contract, Delivery, SupplyOverride
+from repbid.model.histogram import Cells
+from repbid.settings import Settings
+
+
+@dataclass(frozen=True)
+class PublisherInputs:
+    """One publisher's inputs. They may cover more days than a plan needs, later ones included."""
+
+    publisher: str
+    cells: Cells
+    contracts: tuple[Contract, ...] = ()
+    delivery: tuple[Delivery, ...] | None = None  #: None where there is no delivery table.
+    forecast: tuple[SupplyOverride, ...] | None = None
+
+
+def in_flight(contracts: Iterable[Contract], day: date) -> tuple[Contract, ...]:
+    """The contracts whose flight holds ``day``, sorted by id."""
+    live = (contract for contract in contracts if contract.start_date <= day <= contract.end_date)
+    return tuple(sorted(live, key=lambda contract: contract.contract_id))
+
+
+def just_ended(contracts: Iterable[Contract], day: date) -> tuple[Contract, ...]:
+    """The contracts whose last day was the one before ``day``, sorted by id."""
+    return tuple(contract for contract in in_flight(contracts, day - timedelta(1)) if contract.end_date < day)
+
+
+def flight_days(contracts: Sequence[Contract], day: date) -> tuple[Ints, Ints]:
+    """Each flight's first day and the day after its last, counted from ``day``."""
+    first = np.array([(contract.start_date - day).days for contract in contracts], np.int64)
+    return first, np.array([(contract.end_date - day).days + 1 for contract in contracts], np.int64)
+
+
+def model_start(settings: Settings, day: date) -> date:
+    """The first day of logs that the landscapes and the supply forecast read."""
+    return day - timedelta(max(settings.landscape.lookback_days, settings.supply.history_days))
+
+
+def history_start(settings: Settings, contracts: Iterable[Contract], day: date) -> date:
+    """The first day of logs that planning ``day`` needs."""
+    first = model_start(settings, day)
+    if settings.logs.records_wins and settings.delivery is None:
+        return min([first, *(c.start_date for c in contracts if (day - c.end_date).days <= 1)])
+    return first

@@ -1,0 +1,1 @@
+"""Reads contracts, delivery and forecasts: the small tables that people keep in spreadsheets."""

@@ -1,0 +1,161 @@
+"""Dates as people write them. What ``03/04/2026`` means is taken from the rest of the file, or asked for."""
+
+import re
+import unicodedata
+from collections.abc import Collection
+from contextlib import suppress
+from datetime import date, datetime, time, timedelta
+from typing import Any
+
+from repbid.sheets.raw_table import BadCell
+
+ORDERS = ("dmy", "mdy", "ymd")
+FIRST_YEAR = 1990
+
+#: In English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
+_MONTHS = (
+    "january januar janner janvier enero gennaio janeiro januari",
+    "february februar fevrier febrero febbraio fevereiro februari",
+    "march marz mrz mars marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_FILLERS = re.compile(
+    r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de|del|(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?)\b"
+)
+_TIME = re.compile(
+    r"(?:t|,?\s+)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*(?:([ap])\.?m\.?)?\s*(?:z|utc|gmt|[+-]\d\d:?(?:\d\d)?)?$"
+)
+_SERIAL = re.compile(r"([3-7]\d{4})(?:[.,]0+)?")
+_SERIAL_ZERO = date(1899, 12, 30)
+
+#: Two-digit years that lie further apart than this in one file were read from the wrong end.
+_LIKELY_SPAN = timedelta(4 * 365)
+
+
+def readings(cell: Any) -> dict[str, date]:
+    """The cell's date under each order with which it is one.
+
+    >>> readings("30/06/2026")
+    {'dmy': datetime.date(2026, 6, 30)}
+    """
+    if isinstance(cell, datetime):
+        _require_whole_day(cell, cell.time())
+        cell = cell.date()
+    if isinstance(cell, date):
+        return dict.fromkeys(ORDERS, cell)
+    text = "".join(
+        c for c in unicodedata.normalize("NFKD", str(cell)) if not unicodedata.combining(c)
+    ).lower()
+    if len(text) > 64:
+        return {}
+    if clock := _TIME.search(text):
+        hour = int(clock[1]) % 12 + 12 * (clock[4] == "p") if clock[4] else int(clock[1])
+        try:
+            moment = time(hour, int(clock[2]), int(clock[3] or 0))
+        except ValueError:
+            return {}
+        _require_whole_day(cell, moment)
+        text = text[: clock.start()]
+    if serial := _SERIAL.fullmatch(text):
+        return dict.fromkeys(ORDERS, _SERIAL_ZERO + timedelta(int(serial[1])))
+    if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:\.0)?", text):
+        text = "-".join(compact.groups())
+    parts = re.findall(r"\d+|[a-z]+", _FILLERS.sub(" ", text))
+    if len(parts) != 3:
+        return {}
+    found = {order: day for order in ORDERS if (day := _date(**dict(zip(order, parts, strict=True))))}
+    if not all(map(str.isdigit, parts)):
+        # With the month in words, the year is last unless it is written in full.
+        found = {order: day for order, day in found.items() if order != "ymd" or len(parts[0]) == 4}
+    elif len(parts[0]) != 4:
+        return found
+    return dict.fromkeys(ORDERS, *found.values()) if found else {}
+
+
+class DateStyle:
+    """The orders of day, month and year that fit all the dates of a file."""
+
+    def __init__(self, cells: Collection[Any], setting: str | None, section: str, *, from_1904: bool) -> None:
+        self._setting, self._section, self._from_1904 = setting, section, from_1904
+        found = {}
+        for cell in cells:
+            with suppress(BadCell):
+                found[cell] = readings(cell)
+        telling = {cell: days for cell, days in found.items() if days and not _settled(days)}
+        self._orders = [order for order in ORDERS if all(order in days for days in telling.values())]
+        if telling and "ymd" in self._orders:
+            spans = {order: [days[order] for days in telling.values()] for order in self._orders}
+            likely = [order for order, days in spans.items() if max(days) - min(days) <= _LIKELY_SPAN]
+            self._orders = likely or self._orders
+        # A spreadsheet in the other order turns 03/04 into the wrong date, and leaves 30/06 as text.
+        self._half_converted = (
+            bool(telling)
+            and all(max(day.day for day in days.values()) > 12 for days in telling.values())
+            and all(cell.day <= 12 for cell in cells if isinstance(cell, date))
+        )
+
+    def read(self, cell: Any) -> date:
+        """The cell's one date."""
+        if self._from_1904 and _SERIAL.fullmatch(str(cell)):
+            raise BadCell(
+                f"is {cell}, a day's number in a workbook that counts from 1904. Format it as a date."
+            )
+        found = readings(cell)
+        if not found or min(found.values()).year < FIRST_YEAR:
+            raise BadCell(
+                f"is {str(cell)!r}, which is not a date from {FIRST_YEAR} on. Write it as 2026-06-30."
+            )
+        if self._setting is not None:
+            if self._setting not in found:
+                raise BadCell(
+                    f'is {cell!r}, but {self._section}.date_order is "{self._setting}". Correct one of them.'
+                )
+            return found[self._setting]
+        if self._half_converted and isinstance(cell, date) and cell.day != cell.month:
+            raise BadCell(
+                f"is {found['ymd']}, but the spreadsheet may have swapped its day and month: it left "
+                "the dates after the 12th as text. Check the dates, then make all of them dates or set "
+                f"{self._section}.date_order.",
+                kind="swapped",
+            )
+        fitting = {order: found[order] for order in self._orders or found}
+        if len(set(fitting.values())) == 1:
+            return next(iter(fitting.values()))
+        choices = " or ".join(f'{day.day} {day:%B %Y} ("{order}")' for order, day in fitting.items())
+        fix = (
+            f"Set {self._section}.date_order, or write" if self._orders else "The file mixes orders, so write"
+        )
+        raise BadCell(
+            f"is {cell!r}, which is ambiguous: {choices}. {fix} dates as 2026-06-30.", kind="date_order"
+        )
+
+
+def _settled(days: dict[str, date]) -> bool:
+    return len(days) == len(ORDERS) and len(set(days.values())) == 1
+
+
+def _date(d: str, m: str, y: str) -> date | None:
+    if not (d.isdigit() and len(d) <= 2 and y.isdigit() and len(y) in (2, 4)):
+        return None
+    named = [n for n, names in enumerate(_MONTHS, 1) if len(m) > 2 and f" {m}" in f" {names}"]
+    months = [int(m)] if m.isdigit() and len(m) <= 2 else named
+    try:
+        return date(int(y) + 2000 * (len(y) == 2), months[0], int(d)) if len(months) == 1 else None
+    except ValueError:
+        return None
+
+
+def _require_whole_day(cell: Any, moment: time) -> None:
+    if time(0, 0, 1) <= moment < time(23, 59):
+        raise BadCell(
+            f"is {str(cell)!r}, which is neither the start nor the end of a day. "
+            "Give the date alone, in the run's time zone."
+        )

@@ -1,0 +1,91 @@
+"""CSV files, whatever their encoding, separator and line ends."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+from repbid.errors import InputError
+from repbid.parsing.encodings import marked_encoding
+from repbid.sheets.raw_table import RawTable, Row, Unreadable, tidy
+
+SEPARATORS = ",;\t|"
+
+_DECLARED = re.compile(r'"?sep=([^\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+
+
+def text_grids(data: bytes, place: str, encoding: str | None, section: str) -> Iterator[RawTable]:
+    """The file split at each separator that it might use."""
+    text, legible = _decode(data, place, encoding, section)
+    text = text.rstrip("\x1a")
+    declared = _DECLARED.match(text)
+    for separator in declared[1] if declared else [mark for mark in SEPARATORS if mark in text] or ",":
+        grid = _split(text, place, separator)
+        if grid.problems:  # Strict parsing also refuses the harmless padding after a closing quote.
+            grid = _split(
+                re.sub(rf'"[ \xa0]+(?=[{re.escape(separator)}\r\n]|\Z)', '"', text), place, separator
+            )
+        if not legible:
+            for row in grid.rows:
+                row.cells[:] = [_if_ascii(cell, section) for cell in row.cells]
+        yield grid
+
+
+def _decode(data: bytes, place: str, encoding: str | None, section: str) -> tuple[str, bool]:
+    """The text, and whether more of it than its ASCII can be trusted."""
+    marked = marked_encoding(data) or _wide_encoding(data)
+    if marked is None:
+        with suppress(UnicodeDecodeError):
+            text = data.decode("utf-8")
+            # Text in a one-byte code page is all but never valid UTF-8, so this file was saved again.
+            if encoding is None or len(data.decode(encoding, "replace")) == len(data):
+                return text, True
+    chosen = marked or encoding
+    if chosen is None:
+        return data.decode("ascii", "surrogateescape"), False
+    try:
+        return data.decode(chosen), True
+    except UnicodeError as error:
+        line = data[: getattr(error, "start", 0)].count(b"\n") + 1
+        fix = "It is damaged or cut short" if marked else f"Correct {section}.encoding"
+        raise InputError(
+            f"{place}, row {line}: the text is not {chosen}. {fix}, or save it as CSV UTF-8."
+        ) from None
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32 without a byte-order mark, known by where the zero bytes of its ASCII fall."""
+    head = data[:4096]
+    zeros = [head[offset::4].count(0) for offset in range(4)]
+    if sum(zeros) <= len(head) // 16:
+        return None
+    if len(head) // 4 in (zeros[0], zeros[3]) and min(zeros[1:3]) > len(head) // 8:
+        return "utf-32-le" if zeros[3] > zeros[0] else "utf-32-be"
+    return "utf-16-le" if zeros[1] + zeros[3] > zeros[0] + zeros[2] else "utf-16-be"
+
+
+def _split(text: str, place: str, separator: str) -> RawTable:
+    grid = RawTable(place, [], separator, unterminated=not text.endswith(("\n", "\r")))
+    lines = io.StringIO(re.sub("\r+\n", "\n", text), newline=None)
+    try:
+        for cells in csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True):
+            grid.rows.append(Row(len(grid.rows) + 1, list(map(tidy, cells))))
+    except csv.Error as error:
+        grid.problems.append(
+            f"{place}, row {len(grid.rows) + 1}: a quote is not closed, or the file is cut short ({error}). "
+            'Put quotes around the whole cell, and write a quote inside it as "".'
+        )
+    return grid
+
+
+def _if_ascii(cell: Any, section: str) -> Any:
+    if cell is None or cell.isascii():
+        return cell
+    western = cell.encode("ascii", "surrogateescape").decode("windows-1252", "replace")
+    return Unreadable(
+        f"is not UTF-8, and the file does not name its encoding. If it should read {western!r}, set "
+        f'{section}.encoding = "windows-1252". If not, name its code page there, or save it as CSV UTF-8.',
+        once=True,
+    )
