@@ -1,6 +1,6 @@
 """One publisher's price histograms on the driver: what Spark hands to the planner."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
@@ -8,6 +8,31 @@ import numpy as np
 from repbid.arrays import Bools, Floats, Ints
 
 NO_CONTRACT = -1
+
+
+@dataclass(frozen=True)
+class HourlyCounts:
+    """Auctions by day, segment and hour of the local clock, kept apart from the price cells.
+
+    An hour that the clock repeats holds both turns. Logs with dates but no times have no entries.
+    """
+
+    day: Ints  #: ``date.toordinal()`` of the local day.
+    segment: Ints  #: Index into ``Cells.segments``.
+    hour: Ints  #: 0 to 23.
+    auctions: Floats  #: Sum of the rows' weights.
+    priced: Floats  #: The part of ``auctions`` whose outside price is known and above zero.
+    log_price: Floats  #: The weighted sum of the natural logarithms of those prices, in CPM.
+
+    def take(self, keep: Bools) -> "HourlyCounts":
+        """The entries that ``keep`` marks."""
+        return HourlyCounts(*(column[keep] for column in vars(self).values()))
+
+    @classmethod
+    def empty(cls) -> "HourlyCounts":
+        """No entries."""
+        ints, floats = np.empty(0, np.int32), np.empty(0)
+        return cls(ints, ints, ints, floats, floats, floats)
 
 
 @dataclass(frozen=True)
@@ -31,6 +56,7 @@ class Cells:
     high: Floats
     auctions: Floats  #: Sum of the rows' weights.
     hours: dict[int, int]  #: For each day, a mask with bit h set if local hour h has any row.
+    hourly: HourlyCounts = field(default_factory=HourlyCounts.empty)
 
     @property
     def exact(self) -> Bools:
@@ -44,6 +70,7 @@ class Cells:
         used_segments, segment = np.unique(self.segment[keep], return_inverse=True)
         contract = self.contract[keep]
         used_contracts = np.unique(contract[contract != NO_CONTRACT])
+        hourly = self.hourly.take((self.hourly.day >= start) & (self.hourly.day < end))
         return replace(
             self,
             segments=tuple(self.segments[i] for i in used_segments),
@@ -55,6 +82,7 @@ class Cells:
             high=self.high[keep],
             auctions=self.auctions[keep],
             hours={day: mask for day, mask in self.hours.items() if start <= day < end},
+            hourly=replace(hourly, segment=np.searchsorted(used_segments, hourly.segment)),
         )
 
     @classmethod

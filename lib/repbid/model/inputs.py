@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 import numpy as np
 
@@ -21,6 +21,8 @@ class PublisherInputs:
     contracts: tuple[Contract, ...] = ()
     delivery: tuple[Delivery, ...] | None = None  #: None where there is no delivery table.
     forecast: tuple[SupplyOverride, ...] | None = None
+    #: In a replan, the instant within the planned day before which logs and delivery count.
+    as_of: datetime | None = None
 
 
 def in_flight(contracts: Iterable[Contract], day: date) -> tuple[Contract, ...]:
