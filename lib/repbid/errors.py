@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from repbid.passwords import masked
+
 JVM_STOPPED = (
     "Spark's JVM stopped, most likely for lack of memory. Raise REPBID_DRIVER_MEMORY, or --driver-memory "
     "under spark-submit, and run again."
@@ -9,14 +11,17 @@ JVM_STOPPED = (
 
 
 class RepbidError(Exception):
-    """The root of every error that repbid raises on purpose."""
+    """The root of every error that repbid raises on purpose. Its text holds no URI's password."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*map(masked, args))
 
 
 class InputError(RepbidError, ValueError):
     """Bad settings or input. Each of ``problems`` names the file, the field and the fix."""
 
     def __init__(self, problems: str | Iterable[str]) -> None:
-        self.problems = [problems] if isinstance(problems, str) else list(problems)
+        self.problems: list[str] = masked([problems] if isinstance(problems, str) else list(problems))
         super().__init__(self.problems)
 
     def __str__(self) -> str:
@@ -38,6 +43,6 @@ class StoreError(RepbidError):
 def message_of(error: BaseException) -> str:
     """An error's text. That of a Java error comes from the JVM, which may be what died."""
     try:
-        return str(error)
+        return masked(str(error))
     except Exception:
         return JVM_STOPPED

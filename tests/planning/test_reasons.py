@@ -101,3 +101,10 @@ def test_plans_that_rest_on_assumed_prices_are_reported():
     hidden = [(k, "a", None, 0, 1.0, 9_000) for k in range(-28, 0)]
     plan = planned(book(contract("c", 5_000, 1.0), rows=steady("a") + hidden))
     assert any("landscapes.assumed" in warning for warning in plan.warnings)
+
+
+def test_spend_without_impressions_is_not_an_infinite_price():
+    spent = book(contract("c", 10_000, 3.0, first=-1, last=1), delivery=[("c", -1, 0, 20.0)])
+    reason = by(planned(spent).plans)["c"]["reason"]
+    assert "20.00 for no impressions" in reason
+    assert "inf" not in reason

@@ -18,6 +18,7 @@ from repbid.cli import show
 from repbid.cli.status import live_status
 from repbid.errors import JVM_STOPPED, InputError, RepbidError, message_of
 from repbid.files import write_text
+from repbid.passwords import masked
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -54,11 +55,11 @@ def command(name: str, summary: Path | None = None) -> Iterator[Outcome]:
     except (ConnectionRefusedError, ConnectionResetError):  # The JVM is all that Python connects to.
         status, problems = FAILED, [JVM_STOPPED]
     except (RepbidError, OSError) as error:
-        status, problems = FAILED, [str(error)]
+        status, problems = FAILED, [message_of(error)]
     except KeyboardInterrupt:
         status, problems = FAILED, ["Interrupted. Run the same command again to finish."]
     except Exception as error:
-        traceback.print_exc()
+        sys.stderr.write(masked(traceback.format_exc()))
         status, problems = FAILED, [_explain(error)]
     show.problems(errors, problems)
     if callers_session is None and (session := _active_session()):
@@ -68,7 +69,7 @@ def command(name: str, summary: Path | None = None) -> Iterator[Outcome]:
     if summary is not None:
         facts = {"command": name, "outcome": _WORDS[status], "exit_status": status, "problems": problems}
         runs = [run.facts() | {"plans": run.plans} for run in outcome.runs]
-        text = json.dumps(facts | {"runs": runs} | outcome.details, indent=2, default=_plain) + "\n"
+        text = json.dumps(facts | {"runs": runs} | masked(outcome.details), indent=2, default=_plain) + "\n"
         if to_stdout:
             sys.stdout.write(text)
         else:

@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from repbid.passwords import masked
 from repbid.words import count, cpm, or_dash, plural
 
 if TYPE_CHECKING:
@@ -83,8 +84,8 @@ def console(*, stderr: bool) -> Console:
 
 
 def printable(text: str) -> str:
-    """Spell out the control characters, which a terminal would obey."""
-    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
+    """Hide passwords, and spell out the control characters, which a terminal would obey."""
+    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], masked(text))
 
 
 def line(out: Console, text: str, style: str = "") -> None:

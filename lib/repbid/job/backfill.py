@@ -1,20 +1,23 @@
 """The daily job over a range of days, from one read of the logs."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 from pyspark.sql import SparkSession
 
 from repbid import __version__
-from repbid.job.daily import plan_and_publish, read_and_note, recorded
+from repbid.job.daily import plan_and_publish
 from repbid.job.dates import days, parse_span
-from repbid.job.day import day_books
 from repbid.job.inputs import Config, Inputs, check
+from repbid.job.record import Recorder
 from repbid.job.result import RunResult
 from repbid.logs import Logs
+from repbid.model.inputs import PublisherInputs
 from repbid.progress import log
+from repbid.settings import Settings
 from repbid.spark import job_session
 from repbid.store.delta import Warehouse
 from repbid.store.history import finished_days
@@ -38,36 +41,52 @@ def backfill(
     """
     inputs = check(config, spark=spark)
     start, end = parse_span(start, end, inputs.settings)
-    results, logs = [], None
+    settings, results = inputs.settings, []
     with job_session(spark) as spark:
-        warehouse = Warehouse(spark, inputs.settings.output)
+        warehouse = Warehouse(spark, settings.output)
         finished = {} if force else finished_days(warehouse, start, end)
         for day in days(start, end):
-            attempt = Attempt(day)
-            with recorded(warehouse, attempt, "backfill", inputs) as result:
-                if logs is None:
-                    logs = read_and_note(warehouse, inputs, start, end, result)
-                result.input_digest = _digest(inputs, logs, day)
-                run_id, digest = finished.get(day, ("", ""))
-                if digest == result.input_digest:
-                    log.info(f"Skipping {day}: it is already planned from the same inputs")
-                    result.run_id, result.outcome = run_id, "skipped"
-                else:
-                    plan_and_publish(warehouse, inputs, logs, attempt, result)
-            results.append(result)
+            recorder = Recorder(warehouse, Attempt(day), "backfill", settings)
+            if day == start:
+                with recorder.step("logs", f"Reducing the logs before {end} to histograms"):
+                    logs = inputs.logs(spark, start, end, stop=end, cache=warehouse)
+                recorder = replace(recorder, logs=logs)
+            results.append(_fill_day(recorder, inputs, logs, finished.get(day)))
             if on_day is not None:
-                on_day(result)
+                on_day(results[-1])
     return results
 
 
-def _digest(inputs: Inputs, logs: Logs, day: date) -> str:
-    digest = hashlib.sha256(f"{__version__} {inputs.settings.model_dump_json(exclude={'run'})}".encode())
-    for book in day_books(inputs, logs, day):
-        cells = book.cells
-        contracts = [{**vars(contract), "targeting": contract.targeting.text} for contract in book.contracts]
-        delivery = [row for row in book.delivery or () if row.day < day]
-        labels = (book.publisher, cells.segments, cells.contracts, sorted(cells.hours.items()))
-        digest.update(repr((labels, contracts, delivery, book.forecast)).encode())
+def _fill_day(recorder: Recorder, inputs: Inputs, logs: Logs, finished: tuple[str, str] | None) -> RunResult:
+    """Publish a day, unless the run id and digest in ``finished`` show that it stands already."""
+    day = recorder.attempt.day
+    if finished and finished[1] == _Digest(inputs.settings, day).of(inputs.for_day(logs, day)):
+        log.info(f"Skipping {day}: it is already planned from the same inputs")
+        return recorder.result(outcome="skipped", run_id=finished[0], input_digest=finished[1])
+    digest = _Digest(inputs.settings, day)
+    publishers = map(digest.add, inputs.for_day(logs, day))
+    planned = plan_and_publish(recorder, inputs, publishers, len(logs.publishers))
+    return recorder.published(planned, digest.hash.hexdigest())
+
+
+class _Digest:
+    """A hash of all that a day's plan depends on."""
+
+    def __init__(self, settings: Settings, day: date) -> None:
+        self.day = day
+        self.hash = hashlib.sha256(f"{__version__} {settings.model_dump_json(exclude={'run'})}".encode())
+
+    def add(self, publisher: PublisherInputs) -> PublisherInputs:
+        cells = publisher.cells
+        contracts = [{**vars(c), "targeting": c.targeting.text} for c in publisher.contracts]
+        delivery = [row for row in publisher.delivery or () if row.day < self.day]
+        labels = (publisher.publisher, cells.segments, cells.contracts, sorted(cells.hours.items()))
+        self.hash.update(repr((labels, contracts, delivery, publisher.forecast)).encode())
         for column in (cells.day, cells.segment, cells.contract, cells.low, cells.high, cells.auctions):
-            digest.update(np.ascontiguousarray(column, np.float64).data)
-    return digest.hexdigest()
+            self.hash.update(np.ascontiguousarray(column, np.float64).data)
+        return publisher
+
+    def of(self, publishers: Iterable[PublisherInputs]) -> str:
+        for publisher in publishers:
+            self.add(publisher)
+        return self.hash.hexdigest()

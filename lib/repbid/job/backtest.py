@@ -6,7 +6,7 @@ from pyspark.sql import SparkSession
 
 from repbid.backtesting import Backtest, backtest_books
 from repbid.errors import InputError
-from repbid.job import guards
+from repbid.job import units
 from repbid.job.dates import parse_span
 from repbid.job.inputs import Config, check
 from repbid.progress import log
@@ -38,7 +38,7 @@ def backtest(
             f"{inputs.settings.logs.name} has no auctions of the contracts' publishers "
             f"from {start} to {end}. Choose days that the logs cover."
         )
-    ratios = (ratio for book in books for ratio in guards.price_ratios(book, start, end))
-    guards.require_same_unit(ratios, inputs.settings)
+    ratios = (ratio for book in books for ratio in units.price_ratios(book, start, end))
+    units.require_same_unit(ratios, inputs.settings)
     log.info(f"Replaying {start} to {end}")
     return backtest_books(books, start, end, inputs.settings, seed=seed)

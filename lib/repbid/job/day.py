@@ -1,22 +1,17 @@
 """Turns one day's histograms into the rows of its tables, for every publisher that is fit to plan."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from datetime import date
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import pyarrow as pa
+from pyspark.sql import SparkSession
 
 from repbid.errors import InputError, PlanError
-from repbid.forecast.supply import collapse
-from repbid.job import guards
-from repbid.job.inputs import Inputs
 from repbid.job.parallel import plan_books
-from repbid.logs import Logs
-from repbid.planning import PublisherInputs, PublisherPlan, history_start, idle_rows
-from repbid.store import history
+from repbid.job.screen import Screen
+from repbid.planning import PublisherInputs, PublisherPlan, idle_rows
 from repbid.store.batches import Batches
-from repbid.store.delta import Warehouse
 from repbid.store.publish import DAY_TABLES
 from repbid.tables.bids import BID_TABLES
 from repbid.words import some
@@ -33,41 +28,29 @@ class PlannedDay:
     optimality: float
 
 
-def day_books(inputs: Inputs, logs: Logs, day: date) -> Iterator[PublisherInputs]:
-    """The books that a read of the logs for this day alone would give."""
-    first = history_start(inputs.settings, inputs.contracts, day)
-    for book in inputs.books(logs, sorted({*logs.publishers, *inputs.contracts_of})):
-        cells = book.cells.between(first, day)
-        if cells.segments or book.contracts:
-            yield replace(book, cells=cells)
-
-
-def plan_day(warehouse: Warehouse, inputs: Inputs, logs: Logs, day: date) -> PlannedDay:
-    """Plan each publisher. Raises an error if none that has a contract in flight can be planned."""
-    settings = inputs.settings
-    bidding, earlier_supply = history.standing_plans(warehouse, day)
-    in_flight = {c.publisher for c in inputs.contracts if c.start_date <= day <= c.end_date}
-    protected = in_flight & bidding  # These have a good plan to fall back on.
-    refused, warnings, count = _screen(inputs, logs, day, in_flight, protected)
-
+def plan_day(
+    spark: SparkSession, screen: Screen, publishers: Iterable[PublisherInputs], count: int
+) -> PlannedDay:
+    """Plan about ``count`` publishers. Raises an error if none with a contract in flight can be planned."""
+    inputs, day, settings = screen.inputs, screen.day, screen.inputs.settings
     gathered, failed = _Gathered(), {}
-    books = (book for book in day_books(inputs, logs, day) if book.publisher not in refused)
-    for name, plan, failure in plan_books(warehouse.spark, books, count - len(refused), day, settings):
+    for name, plan, failure in plan_books(spark, screen.fit_to_plan(publishers), count, day, settings):
         if plan is None:
             failed[name] = failure or ""
-        elif name in protected and (drop := guards.shrunken(plan, earlier_supply.get(name, 0.0), settings)):
-            refused[name] = drop
-        else:
+        elif screen.fit_to_publish(name, plan):
             gathered.add(name, plan)
-    failures = dict(sorted((refused | failed).items()))
-    if failures and not (in_flight or gathered.planned) - failures.keys():
+    screen.check_whole_run()
+    failures = dict(sorted((screen.refused | failed).items()))
+    if failures and not (screen.in_flight or gathered.planned) - failures.keys():
         problems = [f"Publisher {name}: {why}" for name, why in failures.items()]
         raise PlanError("\n".join(problems)) if failed else InputError(problems)
 
     # With no row at all, serving would go on bidding from an older plan for contracts that were withdrawn.
-    for name in sorted((bidding | inputs.contracts_of.keys()) - gathered.served - failures.keys()):
+    for name in sorted(
+        (screen.standing.bidding | inputs.contracts_of.keys()) - gathered.served - failures.keys()
+    ):
         gathered.rows[BID_TABLES.name].add(idle_rows(name, day, settings))
-    warnings += [
+    warnings = screen.warnings + [
         f"Publisher{'s' * (len(who) > 1)} {some(who)}: {text}" for text, who in gathered.warned.items()
     ]
     rows = {name: batches.table() for name, batches in gathered.rows.items()}
@@ -93,36 +76,3 @@ class _Gathered:
         for text in plan.warnings:
             self.warned[text].append(publisher)
         self.optimality = max(self.optimality, plan.optimality)
-
-
-def _screen(
-    inputs: Inputs, logs: Logs, day: date, in_flight: set[str], protected: set[str]
-) -> tuple[dict[str, str], list[str], int]:
-    """The publishers whose logs look too wrong to plan from, warnings on others, and the number of books."""
-    settings = inputs.settings
-    refused: dict[str, str] = {}
-    warnings: list[str] = []
-    all_ratios: list[float] = []
-    count, traffic = 0, False
-    for book in day_books(inputs, logs, day):
-        count, traffic = count + 1, traffic or bool(book.cells.segments)
-        if book.publisher not in in_flight:
-            continue
-        ratios = guards.price_ratios(book, day, day)
-        all_ratios += ratios
-        wrong_unit = guards.wrong_unit(ratios, settings)
-        problem = wrong_unit or collapse(book.cells, day, settings.supply)
-        if problem and (wrong_unit or book.publisher in protected):
-            refused[book.publisher] = problem
-        elif problem:
-            warnings.append(
-                f"Publisher {book.publisher} has no earlier plan, so it is planned anyway: {problem}"
-            )
-    if not traffic:
-        first = history_start(settings, inputs.contracts, day)
-        raise InputError(
-            f"{settings.logs.name} has no auctions from {first} up to {day}, so there is nothing to plan "
-            "from. Check the date, logs.path and the time column."
-        )
-    guards.require_same_unit(all_ratios, settings)
-    return refused, warnings, count

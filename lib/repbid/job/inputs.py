@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
 from os import PathLike
@@ -56,6 +56,14 @@ class Inputs:
         first = min(history_start(self.settings, self.contracts, day) for day in days(start, end))
         priced_from = start - timedelta(self.settings.landscape.lookback_days)
         return read_logs(spark, self.settings, first, stop, priced_from=priced_from, cache=cache)
+
+    def for_day(self, logs: Logs, day: date) -> Iterator[PublisherInputs]:
+        """Each publisher's inputs, as a read of the logs for this day alone would give them."""
+        first = history_start(self.settings, self.contracts, day)
+        for publisher in self.books(logs, sorted({*logs.publishers, *self.contracts_of})):
+            cells = publisher.cells.between(first, day)
+            if cells.segments or publisher.contracts:
+                yield replace(publisher, cells=cells)
 
     def books(self, logs: Logs, publishers: Iterable[str]) -> Iterator[PublisherInputs]:
         """All that the planner needs of each publisher, built one at a time."""

@@ -1,18 +1,13 @@
-"""What a run gives back, and its row in ``runs``."""
+"""What a run gives back."""
 
-import re
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime
+from datetime import date
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
 
-from repbid import __version__
-from repbid.settings import Settings
-from repbid.store.publish import Attempt
 from repbid.tables.planned import PLANS
-from repbid.tables.runs import HEALTHY, RUNS
+from repbid.tables.runs import HEALTHY
 
 
 @dataclass
@@ -46,15 +41,3 @@ class RunResult:
         """Every field but ``plans``, which is counted instead."""
         counts = {"contracts": len(self.plans), "contracts_at_risk": len(self.at_risk)}
         return {name: value for name, value in vars(self).items() if name != "plans"} | counts
-
-
-def runs_row(result: RunResult, attempt: Attempt, command: str, settings: Settings) -> pa.Table:
-    """The attempt's row, without any password that a URI in the settings holds."""
-    row = result.facts() | {
-        "command": command,
-        "started_at": attempt.started,
-        "finished_at": datetime.now(UTC),
-        "version": __version__,
-        "settings": re.sub(r'(://[^/:@"]*):[^@"]*@', r"\1:***@", settings.model_dump_json()),
-    }
-    return attempt.stamp(pa.Table.from_pylist([row], schema=RUNS.body))

@@ -5,7 +5,7 @@ from datetime import date
 
 from pyspark.sql import SparkSession
 
-from repbid.job import guards
+from repbid.job import units
 from repbid.job.dates import parse_day
 from repbid.job.inputs import Config, check
 from repbid.planning.what_if import WhatIf, assess
@@ -27,5 +27,5 @@ def what_if(
     with job_session(spark) as spark:
         logs = inputs.logs(spark, day, day, stop=day, cache=None)
     (book,) = inputs.books(logs, [proposal.publisher])
-    guards.require_same_unit(guards.price_ratios(book, day, proposal.end_date), settings)
+    units.require_same_unit(units.price_ratios(book, day, proposal.end_date), settings)
     return assess(book, day, settings, proposal)

@@ -140,9 +140,12 @@ class _Explainer:
             return ""
         sentences = []
         if ledger.affordable[j] < target * (1 - TOLERANCE):
+            so_far = f"{ledger.spend[j] / 1000:,.2f} for no impressions"
+            if ledger.priced[j] > 0:
+                so_far = f"{cpm(ledger.spend[j] / ledger.priced[j])} CPM"
             sentences.append(
-                f"It has paid {cpm(ledger.spend[j] / ledger.priced[j])} CPM so far against a target of "
-                f"{cpm(target)}, and today aimed for {cpm(asked)}."
+                f"It has paid {so_far} so far against a target of {cpm(target)}, "
+                f"and today aimed for {cpm(asked)}."
             )
         others = [self.pace.contracts[k].contract_id for k in self.rivals.get(j, ())]
         if self.lifted[j]:

@@ -1,24 +1,23 @@
-"""Reasons not to publish a plan that is correct for its inputs, because the inputs look wrong."""
+"""Notices when the logs' prices and the contracts' targets are in different units."""
 
 from collections.abc import Iterable
 from datetime import date
 
 import numpy as np
-import pyarrow.compute as pc
 
 from repbid.errors import InputError
-from repbid.planning import PublisherInputs, PublisherPlan
+from repbid.planning import PublisherInputs
 from repbid.settings import Settings
 
 
-def price_ratios(book: PublisherInputs, start: date, end: date) -> list[float]:
+def price_ratios(publisher: PublisherInputs, start: date, end: date) -> list[float]:
     """The publisher's typical bid over the target of each contract that runs between two days."""
-    cells = book.cells
+    cells = publisher.cells
     bids = cells.exact & (cells.low > 0) & (cells.auctions > 0)
     if not bids.any():
         return []
     typical = float(np.exp(np.average(np.log(cells.low[bids]), weights=cells.auctions[bids])))
-    running = (c for c in book.contracts if c.start_date <= end and c.end_date >= start)
+    running = (c for c in publisher.contracts if c.start_date <= end and c.end_date >= start)
     return [typical / contract.target_cpm for contract in running if contract.target_cpm]
 
 
@@ -40,15 +39,3 @@ def require_same_unit(ratios: Iterable[float], settings: Settings) -> None:
     """Stop the run if most contracts, over all publishers, disagree with the logs on the unit."""
     if problem := wrong_unit(list(ratios), settings):
         raise InputError(problem)
-
-
-def shrunken(plan: PublisherPlan, earlier_supply: float, settings: Settings) -> str | None:
-    """Why a rerun seems to have lost most of the logs that the day's standing plan was made from."""
-    supply = pc.sum(plan.landscapes["forecast_supply"]).as_py() or 0.0
-    if supply >= settings.supply.collapse_share * earlier_supply:
-        return None
-    return (
-        f"This run expects {supply:,.0f} auctions, and the plan that it would replace expects "
-        f"{earlier_supply:,.0f}. Check that the logs are all there. If the drop is real, lower "
-        "supply.collapse_share."
-    )
