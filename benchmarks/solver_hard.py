@@ -13,7 +13,15 @@ from repbid.arrays import Floats
 from repbid.solver import Plan, solve
 
 OBJECTIVES = ("l2", "kl")
-HEADER = ("Solves", "Converged", "With cuts", "With lifts", "Mean steps", "Most steps", "Worst breach")
+HEADER = (
+    "Solves",
+    "Converged",
+    "With cuts",
+    "With raised targets",
+    "Mean steps",
+    "Most steps",
+    "Worst breach",
+)
 
 
 def breach(book: Book, plan: Plan) -> float:

@@ -7,6 +7,7 @@ from docs.reference import pages
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BENCHMARKS = sorted((ROOT / "docs" / "benchmarks").glob("*.md"))
 
 
 def anchors(page):
@@ -19,7 +20,7 @@ def test_the_reference_pages_match_the_code():
     assert stale == [], "run python -m docs.reference"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+@pytest.mark.parametrize("page", PAGES + BENCHMARKS, ids=lambda path: path.name)
 def test_links_lead_somewhere(page):
     broken = []
     for path, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text(encoding="utf-8")):

@@ -1,7 +1,10 @@
-"""The decentralized strategy: a bid distribution ``H_j`` for each contract, drawn independently.
+"""The decentralized strategy: a bid distribution H_j for each contract, drawn independently.
 
-Contract ``j`` wins at price ``p`` with chance ``x_j(p)``, the integral from ``p`` up of ``h_j`` times the
-product of the other ``H_k``. The tables solve that for the ``H_j``, in the form that is stored.
+Contract j wins at price p with chance x_j(p): the integral, from p up, of dH_j times the product of the other
+H_k. No contract wins with chance G(p) = 1 - sum_j x_j(p), which is the product of all H_k(p). Differentiate
+the first and divide by the second: d log H_j = -dx_j / G. This module sums that down from the highest bid,
+where H_j = 1 (Ghosh, McAfee, Papineni and Vassilvitskii, "Bidding for Representative Allocations for Display
+Advertising", 2009).
 """
 
 from typing import TYPE_CHECKING
@@ -11,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from repbid.arrays import Floats, Ints
 from repbid.bidding.curves import BidCurves
-from repbid.bidding.knots import Allowance, fit_grid
+from repbid.bidding.knots import Allowance, fit_knots
 from repbid.bidding.ragged import batches, row_numbers, run_offsets, sums_before, sums_onward
 from repbid.bidding.shares import CLOSE, FOLLOW, SLACK, Ramps, Shares, Tabulated, checked_prices, top_of
 from repbid.bidding.thinning import thin
@@ -84,7 +87,7 @@ def _ramp_curves(
     objective: str,
     allowance: Allowance | None,
 ) -> BidCurves:
-    grid = checked_prices(prices)
+    checked = checked_prices(prices)
     if objective not in ("l2", "kl"):
         raise InputError(f"objective is {objective!r}. Use 'l2' or 'kl'.")
     if not np.all((alpha < np.inf) & (slope >= 0) & (slope < np.inf) & (cap >= 0) & (cap <= 1 + SLACK)):
@@ -97,41 +100,41 @@ def _ramp_curves(
     parts = []
     for pairs in batches(offsets, rivals * (rivals + 30)):
         local = numbers[pairs] - numbers[pairs.start]
-        shares = Ramps(local, alpha[pairs], slope[pairs], cap[pairs], grid, objective == "kl")
+        shares = Ramps(local, alpha[pairs], slope[pairs], cap[pairs], checked, objective == "kl")
         totals = np.bincount(local, shares.at(np.arange(len(local)), shares.start))
         if totals.max() > 1 + SLACK:
             worst = segment[pairs][local.searchsorted(totals.argmax())]
             raise InputError(f"the shares of segment {worst} sum to {totals.max():.7g}. Lower its caps.")
-        parts.append(_curves(shares, grid, Allowance(allowance.share[pairs], allowance.price[pairs])))
+        parts.append(_curves(shares, checked, Allowance(allowance.share[pairs], allowance.price[pairs])))
     return BidCurves.concatenate(parts)
 
 
 def _curves(shares: Shares, prices: Floats, allowance: Allowance) -> BidCurves:
-    grid = fit_grid(shares, prices, allowance)
-    ends = grid.offsets[1:]
+    knots = fit_knots(shares, prices, allowance)
+    ends = knots.offsets[1:]
 
     # What is left of each share at the top falls to zero on a stretch of prices that the pair has to
     # itself. That takes two knots and is exact, and no two contracts ever tie.
-    left, rivals = grid.share[ends - 1], run_offsets(shares.segment)
-    unwon = grid.unwon[run_offsets(grid.knot_segment)[1:] - 1][shares.segment] + sums_before(left, rivals)
+    left, rivals = knots.share[ends - 1], run_offsets(shares.segment)
+    unwon = knots.unwon[run_offsets(knots.knot_segment)[1:] - 1][shares.segment] + sums_before(left, rivals)
     below_top = np.divide(unwon, unwon + left, out=np.ones(len(left)), where=left > 0)
     top = top_of(prices)
     step = (top * (CLOSE / FOLLOW - 1) / (2 * np.diff(rivals)))[shares.segment]
     stretch = top + step * (2 * (np.arange(len(left)) - rivals[shares.segment]) + 1)
 
-    cdf = np.exp(-sums_onward(grid.log_rises(), grid.offsets)) * below_top[grid.pair]
+    cdf = np.exp(-sums_onward(knots.log_rises(), knots.offsets)) * below_top[knots.pair]
     cdf[cdf < 1e-17] = 0.0
 
-    pair = row_numbers(grid.offsets + 2 * np.arange(len(left) + 1))
-    entries, closing = np.arange(len(cdf)) + 2 * grid.pair, ends + 2 * np.arange(len(left))
+    pair = row_numbers(knots.offsets + 2 * np.arange(len(left) + 1))
+    entries, closing = np.arange(len(cdf)) + 2 * knots.pair, ends + 2 * np.arange(len(left))
 
     def joined(values: Floats, at_start: Floats, at_end: Floats | float) -> Floats:
         whole = np.empty(len(pair))
         whole[entries], whole[closing], whole[closing + 1] = values, at_start, at_end
         return whole
 
-    bid = joined(grid.knot_price[grid.knot], stretch, stretch + step)
-    scale = joined(grid.share, left, 0.0) + allowance.at(pair, np.maximum(bid, top * 1e-300))
+    bid = joined(knots.knot_price[knots.knot], stretch, stretch + step)
+    scale = joined(knots.share, left, 0.0) + allowance.at(pair, np.maximum(bid, top * 1e-300))
     return thin(pair, bid, joined(cdf, below_top, 1.0), scale)
 
 

@@ -87,18 +87,18 @@ class BidKnots:
         return weight * (rise / _nonzero(sum_by(self.knot, weight, len(rise))))[self.knot]
 
 
-def fit_grid(shares: Shares, prices: Floats, allowance: Allowance) -> BidKnots:
+def fit_knots(shares: Shares, prices: Floats, allowance: Allowance) -> BidKnots:
     """The shares' kinks, and as many more knots as the tolerances need."""
-    segments, knots = [np.zeros(len(shares.kinks), np.int64)], [shares.kinks]
-    grid = BidKnots.of(shares, segments[0], knots[0])
-    largest = grid.share[grid.offsets[:-1]]
+    segments, added = [np.zeros(len(shares.kinks), np.int64)], [shares.kinks]
+    knots = BidKnots.of(shares, segments[0], added[0])
+    largest = knots.share[knots.offsets[:-1]]
 
     # The intervals that are still open, and within each the pairs whose share falls.
-    segment, low, high = grid.knot_segment[:-1], grid.knot_price[:-1], grid.knot_price[1:]
-    unwon = grid.unwon[:-1]
-    falling = np.flatnonzero(grid.drop)
-    pair, interval = grid.pair[falling], grid.knot[falling]
-    upper, lower = grid.share[falling], grid.share[falling + 1]
+    segment, low, high = knots.knot_segment[:-1], knots.knot_price[:-1], knots.knot_price[1:]
+    unwon = knots.unwon[:-1]
+    falling = np.flatnonzero(knots.drop)
+    pair, interval = knots.pair[falling], knots.knot[falling]
+    upper, lower = knots.share[falling], knots.share[falling + 1]
 
     while len(pair):
         middle, holds_price = _middles(prices, low, high)
@@ -135,7 +135,7 @@ def fit_grid(shares: Shares, prices: Floats, allowance: Allowance) -> BidKnots:
             unwon[split],
         )
         segments.append(segment)
-        knots.append(middle)
+        added.append(middle)
 
         halfway = shares.at(pair, middle[interval])
         unwon = np.concatenate((unwon, unwon + np.bincount(interval, upper - halfway, len(low))))
@@ -144,8 +144,8 @@ def fit_grid(shares: Shares, prices: Floats, allowance: Allowance) -> BidKnots:
         segment = np.concatenate((segment, segment))
         low, high = np.concatenate((low, middle)), np.concatenate((middle, high))
 
-    extra = np.concatenate(knots)
-    return grid if len(extra) == len(shares.kinks) else BidKnots.of(shares, np.concatenate(segments), extra)
+    extra = np.concatenate(added)
+    return knots if len(extra) == len(shares.kinks) else BidKnots.of(shares, np.concatenate(segments), extra)
 
 
 def _middles(prices: Floats, low: Floats, high: Floats) -> tuple[Floats, Bools]:

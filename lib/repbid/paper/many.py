@@ -15,7 +15,7 @@ from repbid.arrays import Floats
 from repbid.errors import InputError
 from repbid.solver import Plan, solve
 from repbid.solver.plan import converged
-from repbid.solver.problem_data import ProblemData, read_book
+from repbid.solver.problem_data import ProblemData, checked_data
 
 Case = Literal["decoupled", "coupled", "unreachable"]
 _TOLERANCE = 1e-6
@@ -78,31 +78,31 @@ def unrestricted_optimum(
     >>> unrestricted_optimum([1, 2, 3], [1 / 3] * 3, [0.4, 0.4], [1.5, 2.2]).case
     'unreachable'
     """
-    book = _one_segment(prices, chances, share, target)
-    width, contracts = len(book.prices), len(book.demand)
+    data = _one_segment(prices, chances, share, target)
+    width, contracts = len(data.prices), len(data.demand)
     if width > _MOST_PRICES:
         raise InputError(f"prices has {width:,} values; this takes at most {_MOST_PRICES:,}. Merge some.")
     # With each price as a segment of its own, nothing ties a share at one price to the share at the next.
     everywhere = np.ones((width, contracts), dtype=bool)
     plan = solve(
-        book.prices, np.eye(width), book.landscapes[0], everywhere, book.demand, book.target, objective
+        data.prices, np.eye(width), data.landscapes[0], everywhere, data.demand, data.target, objective
     )
-    _require_met(plan, book.target)
-    shares = (plan.pair_impressions.reshape(width, contracts) / book.landscapes.T).T
-    return SharedAllocation(book.prices, book.landscapes[0], shares, plan.slope)
+    _require_met(plan, data.target)
+    shares = (plan.pair_impressions.reshape(width, contracts) / data.landscapes.T).T
+    return SharedAllocation(data.prices, data.landscapes[0], shares, plan.slope)
 
 
 def decoupled(
     prices: ArrayLike, chances: ArrayLike, share: ArrayLike, target: ArrayLike, objective: str = "l2"
 ) -> SharedAllocation:
     """Each contract's optimum as if it were alone. If these fit together, they are the joint optimum."""
-    book = _one_segment(prices, chances, share, target)
-    count = len(book.demand)
-    copies = book.landscapes.repeat(count, axis=0)
-    plan = solve(book.prices, copies, np.ones(count), np.eye(count), book.demand, book.target, objective)
-    _require_met(plan, book.target)
+    data = _one_segment(prices, chances, share, target)
+    count = len(data.demand)
+    copies = data.landscapes.repeat(count, axis=0)
+    plan = solve(data.prices, copies, np.ones(count), np.eye(count), data.demand, data.target, objective)
+    _require_met(plan, data.target)
     shares = np.array([plan.shares(j)[j] for j in range(count)])
-    return SharedAllocation(book.prices, book.landscapes[0], shares, plan.slope)
+    return SharedAllocation(data.prices, data.landscapes[0], shares, plan.slope)
 
 
 def equal_slopes(prices: ArrayLike, chances: ArrayLike, share: ArrayLike, slope: float) -> SharedAllocation:
@@ -111,17 +111,17 @@ def equal_slopes(prices: ArrayLike, chances: ArrayLike, share: ArrayLike, slope:
     It is the unrestricted optimum for the targets in its ``mean_price``. These are the targets at which the
     paper's coupled case can be decentralized.
     """
-    book = _one_segment(prices, chances, share, np.full(np.size(share), np.inf))
+    data = _one_segment(prices, chances, share, np.full(np.size(share), np.inf))
     if not 0 < slope < np.inf:
         raise InputError(f"slope is {slope:g}; it must be positive and finite.")
-    grid, mass = book.prices, book.landscapes[0]
+    grid, mass = data.prices, data.landscapes[0]
     below = mass.cumsum()
 
     def shares_from(p_min: float) -> Floats:
         """Shares that are flat up to ``p_min``. Each p_max inverts E[(p_max - max(p, p_min))+]."""
         knots = np.append(np.maximum(grid, p_min), grid[-1] + 1 / slope)
         won = slope * np.concatenate([[0.0], (below * np.diff(knots)).cumsum()])
-        p_max = np.interp(book.demand, won, knots)
+        p_max = np.interp(data.demand, won, knots)
         return slope * np.maximum(p_max[:, None] - knots[:-1], 0.0)
 
     def excess(p_min: float) -> float:
@@ -131,7 +131,7 @@ def equal_slopes(prices: ArrayLike, chances: ArrayLike, share: ArrayLike, slope:
         p_min = grid[0]
     else:
         p_min = grid[-1] if excess(grid[-1]) >= 0 else brentq(excess, grid[0], grid[-1], xtol=1e-13 / slope)
-    return SharedAllocation(grid, mass, shares_from(p_min), np.full(len(book.demand), float(slope)))
+    return SharedAllocation(grid, mass, shares_from(p_min), np.full(len(data.demand), float(slope)))
 
 
 def least_multiplier(
@@ -141,19 +141,19 @@ def least_multiplier(
 
     ``solve(..., method="scale_targets")`` gives the plan at that factor.
     """
-    book = _one_segment(prices, chances, share, target)
-    everywhere = np.ones((1, len(book.demand)), dtype=bool)
-    arrays = book.prices, book.landscapes, book.supply, everywhere, book.demand, book.target
+    data = _one_segment(prices, chances, share, target)
+    everywhere = np.ones((1, len(data.demand)), dtype=bool)
+    arrays = data.prices, data.landscapes, data.supply, everywhere, data.demand, data.target
     return converged(solve(*arrays, objective, method="scale_targets")).multiplier
 
 
 def _one_segment(prices: ArrayLike, chances: ArrayLike, share: ArrayLike, target: ArrayLike) -> ProblemData:
     everywhere = np.ones((1, np.size(share)), dtype=bool)
-    book = read_book(prices, np.asarray(chances)[None], [1.0], everywhere, share, target, None)
-    if not (len(book.demand) and book.demand.all() and book.demand.sum() <= 1 + 1e-12):
-        raise InputError(f"share is {book.demand}; each must be above 0, and their sum at most 1.")
-    seen = book.landscapes[0] > 0
-    return read_book(book.prices[seen], book.landscapes[:, seen], [1.0], everywhere, share, target, None)
+    data = checked_data(prices, np.asarray(chances)[None], [1.0], everywhere, share, target, None)
+    if not (len(data.demand) and data.demand.all() and data.demand.sum() <= 1 + 1e-12):
+        raise InputError(f"share is {data.demand}; each must be above 0, and their sum at most 1.")
+    seen = data.landscapes[0] > 0
+    return checked_data(data.prices[seen], data.landscapes[:, seen], [1.0], everywhere, share, target, None)
 
 
 def _require_met(plan: Plan, target: Floats) -> None:

@@ -1,4 +1,8 @@
-"""One contract on a continuous landscape, and the bids that win its allocation."""
+"""One contract on a continuous landscape, and the bids that win its allocation.
+
+The share that is nearest to a blind sample, within the spend, falls with the price p: along a straight ramp
+under L2, and as an exponential under KL (Ghosh, McAfee, Papineni and Vassilvitskii, 2009).
+"""
 
 import math
 from dataclasses import dataclass

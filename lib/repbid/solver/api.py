@@ -8,7 +8,7 @@ from repbid.errors import InputError
 from repbid.solver.finish import make_plan
 from repbid.solver.plan import Plan
 from repbid.solver.problem import Problem
-from repbid.solver.problem_data import read_book
+from repbid.solver.problem_data import checked_data
 from repbid.solver.scaling import scale_targets
 
 
@@ -61,8 +61,8 @@ def solve(
     """
     if method not in ("reachable", "scale_targets"):
         raise InputError(f"method is {method!r}; it must be 'reachable' or 'scale_targets'.")
-    book = read_book(prices, landscapes, supply, eligible, demand, target, priority)
-    problem = Problem(book, objective)
+    data = checked_data(prices, landscapes, supply, eligible, demand, target, priority)
+    problem = Problem(data, objective)
     if method == "scale_targets":
         return scale_targets(problem)
-    return make_plan(problem, book.target, problem.optimise(book.target))
+    return make_plan(problem, data.target, problem.optimise(data.target))

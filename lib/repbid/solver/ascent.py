@@ -1,4 +1,9 @@
-"""Maximise the dual: Newton's method under a penalty on overspend that stiffens stage by stage."""
+"""Maximises the dual by Newton's method, under a penalty on overspend that stiffens stage by stage.
+
+A stiff penalty (see ``target_relaxation``) makes Newton's method slow from a cold start. So each stage starts
+from a prediction along the last stage's tangent: a penalty method with continuation (Nocedal and Wright,
+*Numerical Optimization*, 2006, chapter 17).
+"""
 
 from dataclasses import dataclass
 
@@ -27,12 +32,12 @@ class Optimum:
     finished: bool
 
 
-def ascend(market: PrefixSums, objective: Objective, target: Floats) -> Optimum:
+def ascend(sums: PrefixSums, objective: Objective, target: Floats) -> Optimum:
     """Start from each contract's ideal share. A book whose targets are easy to meet needs only one stage."""
-    zeros = np.zeros(len(market.demand))
-    flat = Lines(zeros, objective.level(market.demand / market.reach), zeros)
-    start = Point(market, objective, flat)
-    newton = Newton(start, Penalty.gentle(market, objective.name, target))
+    zeros = np.zeros(len(sums.demand))
+    flat = Lines(zeros, objective.level(sums.demand / sums.reach), zeros)
+    start = Point(sums, objective, flat)
+    newton = Newton(start, Penalty.gentle(sums, objective.name, target))
     growth, stage_start, stalled = _GROWTH, 0, 0
     for steps in range(_MAX_STEPS):
         error, penalty = newton.residuals.error, newton.penalty

@@ -1,4 +1,9 @@
-"""Newton's linear system: a diagonal, less the ties between contracts that share full segments."""
+"""Solves Newton's linear system, in which only full segments couple one contract to another.
+
+The matrix is a diagonal less B'B (see ``Coupling``). A small one is factorised by Cholesky's method. A large
+one is solved by conjugate gradients with the diagonal as preconditioner, so that B'B is never formed (Nocedal
+and Wright, *Numerical Optimization*, 2006, algorithm 5.3).
+"""
 
 from functools import cached_property
 

@@ -3,7 +3,8 @@
 The lowest priority is cut first, equals are cut by the same fraction, and nobody is cut unless that helps
 another. This is the lexicographically optimal base of the supply polymatroid, found by decomposition: give
 a block of contracts the one level of service that would use up its segments; if a maximum flow cannot
-deliver that, split the block at the minimum cut and repeat on both sides.
+deliver that, split the block at the minimum cut and repeat on both sides (Fujishige,
+"Lexicographically Optimal Base of a Polymatroid with Respect to a Weight Vector", 1980).
 """
 
 from dataclasses import dataclass
@@ -27,28 +28,28 @@ class Grant:
     sold_out: Bools
 
 
-def grant_demand(book: ProblemData) -> Grant:
+def grant_demand(data: ProblemData) -> Grant:
     """Cut demand to what supply can deliver."""
-    segment, contract = book.pair_segment, book.pair_contract
-    segments, contracts = len(book.supply), len(book.demand)
-    usable = (book.supply[segment] > 0) & (book.demand[contract] > 0)
-    if _plainly_fits(book, usable):
-        served = book.by_contract(usable) > 0
-        return Grant(book.demand * served, usable, np.zeros(segments, dtype=bool))
+    segment, contract = data.pair_segment, data.pair_contract
+    segments, contracts = len(data.supply), len(data.demand)
+    usable = (data.supply[segment] > 0) & (data.demand[contract] > 0)
+    if _plainly_fits(data, usable):
+        served = data.by_contract(usable) > 0
+        return Grant(data.demand * served, usable, np.zeros(segments, dtype=bool))
 
     network = Network(segment, contract, segments, contracts)
     granted, sold_out = np.zeros(contracts), np.zeros(segments, dtype=bool)
     pending = usable.copy()
     while pending.any():
         segment_block, contract_block = components(segment[pending], contract[pending], segments, contracts)
-        open_contract = book.by_contract(pending) > 0
-        open_segment = book.by_segment(pending) > 0
-        block_supply = sum_by(segment_block, book.supply * open_segment, segments + contracts)
-        demand = book.demand * open_contract
-        want = _level(demand, book.priority, contract_block, block_supply)
-        short = network.overbooked(pending, book.supply, want)
+        open_contract = data.by_contract(pending) > 0
+        open_segment = data.by_segment(pending) > 0
+        block_supply = sum_by(segment_block, data.supply * open_segment, segments + contracts)
+        demand = data.demand * open_contract
+        want = _level(demand, data.priority, contract_block, block_supply)
+        short = network.overbooked(pending, data.supply, want)
 
-        taken = book.by_segment(pending & short[contract]) > 0
+        taken = data.by_segment(pending & short[contract]) > 0
         crossing = pending & taken[segment] & ~short[contract]
         # A cut that takes a whole block is rounding: the block's level uses exactly its supply.
         splits = np.zeros(segments + contracts, dtype=bool)
@@ -62,19 +63,19 @@ def grant_demand(book: ProblemData) -> Grant:
     return Grant(granted, usable & (granted[contract] > 0), sold_out)
 
 
-def _plainly_fits(book: ProblemData, usable: Bools) -> bool:
+def _plainly_fits(data: ProblemData, usable: Bools) -> bool:
     """Look for a flow with room to spare by proportional fitting, at a fraction of a maximum flow's cost."""
     weight = usable.astype(np.float64)
-    pair_supply = book.supply[book.pair_segment]
+    pair_supply = data.supply[data.pair_segment]
     for _ in range(_BALANCING_ROUNDS):
-        reach = book.by_contract(weight * pair_supply)
-        weight *= (book.demand / np.where(reach > 0, reach, np.inf))[book.pair_contract]
-        load = book.by_segment(weight)
+        reach = data.by_contract(weight * pair_supply)
+        weight *= (data.demand / np.where(reach > 0, reach, np.inf))[data.pair_contract]
+        load = data.by_segment(weight)
         if load.max(initial=0.0) < 1 - 1e-9:
             return True
         if load.max() > 1e6:
             break
-        weight /= np.maximum(load, 0.5)[book.pair_segment] ** 1.5
+        weight /= np.maximum(load, 0.5)[data.pair_segment] ** 1.5
     return False
 
 

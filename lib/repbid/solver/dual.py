@@ -1,4 +1,19 @@
-"""The dual at one point: what each contract wins there, and how that responds to its line."""
+"""The Lagrangian dual of the program in ``solve``, with its gradient and Hessian at one point.
+
+Give contract j's demand the multiplier alpha_j, its spend limit lambda_j >= 0, and segment i's supply
+mu_i >= 0. Shares never rise with price, so supply binds only at the lowest price, where each pair has a
+cap c_ij. Minimising the Lagrangian over the shares gives, at price p::
+
+    L2:  x_ij(p) = clip(alpha_j - lambda_j p, 0, c_ij)
+    KL:  x_ij(p) = min(c_ij, exp(alpha_j - lambda_j p))
+
+So a contract is one *line*, alpha_j - lambda_j p. ``supply_duals`` finds each mu_i exactly, which leaves two
+unknowns for each contract. The gradient is the error in delivery and spend, and the Hessian is the Schur
+complement that eliminates mu (Boyd and Vandenberghe, *Convex Optimization*, 2004, chapter 5 and C.4).
+The program is that of Ghosh, McAfee, Papineni and Vassilvitskii, "Bidding for Representative Allocations for
+Display Advertising" (2009), with many segments. With lambda = 0 it has the form of SHALE (Bharadwaj et
+al., 2012).
+"""
 
 from functools import cached_property
 
@@ -12,26 +27,26 @@ from repbid.solver.supply_duals import Guess, share_out
 
 
 class Point:
-    """The best allocation for given lines, with every segment's rent solved exactly."""
+    """The best allocation for given lines, with every supply dual solved exactly."""
 
     def __init__(
-        self, market: PrefixSums, objective: Objective, lines: Lines, guess: Guess | None = None
+        self, sums: PrefixSums, objective: Objective, lines: Lines, guess: Guess | None = None
     ) -> None:
-        self.market, self.objective = market, objective
-        self.lines = objective.anchor(lines, market.prices)
-        self.caps = caps = share_out(market, self.lines, objective.exponential, guess)
-        self.tail = objective.tail(market, self.lines, caps)
-        capped = market.pair_supply * caps.mass * caps.cap
-        self.impressions = self.tail.impressions + market.by_contract(capped)
-        self.spend = self.tail.spend + market.by_contract(capped * caps.mean)
+        self.sums, self.objective = sums, objective
+        self.lines = objective.anchor(lines, sums.prices)
+        self.caps = caps = share_out(sums, self.lines, objective.exponential, guess)
+        self.tail = objective.tail(sums, self.lines, caps)
+        capped = sums.pair_supply * caps.mass * caps.cap
+        self.impressions = self.tail.impressions + sums.by_contract(capped)
+        self.spend = self.tail.spend + sums.by_contract(capped * caps.mean)
 
     @property
     def surplus(self) -> float:
         """The part of the dual's value that depends on the allocation."""
-        rents = self.caps.rent @ self.market.supply
+        supply_value = self.caps.supply_dual @ self.sums.supply
         if self.objective.exponential:
-            return float(self.impressions.sum() + rents)
-        return float(self.lines.alpha @ self.impressions - self.lines.slope @ self.spend + rents) / 2
+            return float(self.impressions.sum() + supply_value)
+        return float(self.lines.alpha @ self.impressions - self.lines.slope @ self.spend + supply_value) / 2
 
     @cached_property
     def curvature(self) -> "Curvature":
@@ -39,7 +54,7 @@ class Point:
 
 
 class Curvature:
-    """The dual's Hessian with the rents eliminated.
+    """The dual's Hessian with the supply duals eliminated.
 
     Its variables are each line's level at ``centre`` and its slope, interleaved. The centre is the mean price
     of the auctions that respond to the line, which makes each contract's own block diagonal. Contracts are
@@ -47,53 +62,53 @@ class Curvature:
     """
 
     def __init__(self, point: Point) -> None:
-        market, caps, tail = point.market, point.caps, point.tail
-        self.market = market
+        sums, caps, tail = point.sums, point.caps, point.tail
+        self.sums = sums
         response = point.objective.response(caps.cap)
         give = response / caps.mass
-        self._full = caps.rent > 0
-        self._inverse_give = self._full / np.maximum(market.by_segment(give), 1e-300)
-        # The rent takes back this part of a pair's own move: all of it, if the pair is alone.
-        kept = 1 - give * self._inverse_give.repeat(market.degree)
-        own = market.pair_supply * response * caps.mass * (kept * (kept > 1e-15))
-        level_weight = tail.weight + market.by_contract(own)
-        moment = tail.weight * tail.mean + market.by_contract(own * caps.mean)
+        self._full = caps.supply_dual > 0
+        self._inverse_give = self._full / np.maximum(sums.by_segment(give), 1e-300)
+        # The supply dual rises to undo part of a pair's own move: all of it, if the pair is alone.
+        kept = 1 - give * self._inverse_give.repeat(sums.degree)
+        own = sums.pair_supply * response * caps.mass * (kept * (kept > 1e-15))
+        level_weight = tail.weight + sums.by_contract(own)
+        moment = tail.weight * tail.mean + sums.by_contract(own * caps.mean)
         paid = point.spend / np.maximum(point.impressions, 1e-300)
-        responds = level_weight > 1e-30 * market.demand
+        responds = level_weight > 1e-30 * sums.demand
         self.centre = np.where(responds, moment / np.maximum(level_weight, 1e-300), paid)
-        self._response, self._lever = response, self.centre.take(market.contract) - caps.mean
+        self._response, self._lever = response, self.centre.take(sums.contract) - caps.mean
         self.diagonal = np.empty(2 * len(paid))
         self.diagonal[0::2] = level_weight
         self.diagonal[1::2] = (
             tail.scatter
             + tail.weight * (tail.mean - self.centre) ** 2
-            + market.by_contract(own * self._lever**2)
+            + sums.by_contract(own * self._lever**2)
         )
 
     def follow(self, step: Floats) -> tuple[Floats, Floats]:
-        """Each pair's rise before rent, and the change in the rents, for a step."""
-        contract = self.market.contract
+        """How far a step raises each pair's line, and how much it changes each supply dual."""
+        contract = self.sums.contract
         rise = step[0::2].take(contract) + step[1::2].take(contract) * self._lever
-        return rise, self.market.by_segment(self._response * rise) * self._inverse_give
+        return rise, self.sums.by_segment(self._response * rise) * self._inverse_give
 
     def along(self, step: Floats) -> float:
         """The second derivative along ``step``."""
-        market, rise = self.market, self._response * self.follow(step)[0]
-        cross = market.by_segment(rise) ** 2 - market.by_segment(rise**2)
-        return float(self.diagonal @ step**2 - (market.supply * self._inverse_give) @ cross)
+        sums, rise = self.sums, self._response * self.follow(step)[0]
+        cross = sums.by_segment(rise) ** 2 - sums.by_segment(rise**2)
+        return float(self.diagonal @ step**2 - (sums.supply * self._inverse_give) @ cross)
 
     @cached_property
     def coupling(self) -> Coupling | None:
         """The Hessian outside the contracts' own blocks, or None if no segment is full."""
         if not self._full.any():
             return None
-        market = self.market
-        pairs = np.flatnonzero(self._full.repeat(market.degree) & (self._response > 0))
-        segment = market.segment[pairs]
-        entry = np.sqrt(market.supply * self._inverse_give)[segment] * self._response[pairs]
+        sums = self.sums
+        pairs = np.flatnonzero(self._full.repeat(sums.degree) & (self._response > 0))
+        segment = sums.segment[pairs]
+        entry = np.sqrt(sums.supply * self._inverse_give)[segment] * self._response[pairs]
         rows = self._full.cumsum()
         shape = (int(rows[-1]), len(self.diagonal))
-        return Coupling(rows[segment] - 1, market.contract[pairs], entry, entry * self._lever[pairs], shape)
+        return Coupling(rows[segment] - 1, sums.contract[pairs], entry, entry * self._lever[pairs], shape)
 
     def solve(self, extra: Floats, gradient: Floats, walls: Floats, free: Bools, step: Floats) -> Floats:
         """Newton's step with ``extra`` added to the diagonal. Variables that are not free keep ``step``."""

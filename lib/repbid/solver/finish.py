@@ -1,4 +1,4 @@
-"""From the dual's optimum to a Plan: gentle slopes, totals measured on the final curves, and the verdict."""
+"""Turns the dual's optimum into a Plan, with its totals and its status measured on the final curves."""
 
 from dataclasses import replace
 
@@ -15,55 +15,55 @@ from repbid.solver.problem_data import ProblemData
 from repbid.solver.supply_duals import Caps
 
 _CONVERGED = 1e-6
-_LEAST_LIFT = 1e-7
+_LEAST_RELAXATION = 1e-7
 _NEGLIGIBLE_LOG_SHARE = -60.0
 
 
 def overspends(price: Floats, target: Floats, small_price: float) -> Bools:
     """Which mean prices are above their targets by more than the solver's own error."""
-    return price > target + _LEAST_LIFT * np.maximum(target, small_price)
+    return price > target + _LEAST_RELAXATION * np.maximum(target, small_price)
 
 
 def make_plan(problem: Problem, target: Floats, optimum: Optimum | None) -> Plan:
     """Build the plan from ``problem.optimise(target)``."""
-    book, objective = problem.book, problem.objective
+    data, objective = problem.data, problem.objective
     alpha, slope, divergence = np.zeros((3, len(target)))
-    cap, pair_impressions, pair_spend = np.zeros((3, len(book.pair_contract)))
+    cap, pair_impressions, pair_spend = np.zeros((3, len(data.pair_contract)))
     binding = np.zeros(len(target), dtype=bool)
     if optimum is not None:
-        market = optimum.point.market
+        sums = optimum.point.sums
         lines = _gentle_lines(optimum.point)
         caps = _caps_on(lines, optimum.point)
-        share, cost = objective.pair_tail(market, lines, caps)
-        alpha[market.contracts], slope[market.contracts] = lines.alpha, lines.slope
-        binding[market.contracts] = optimum.point.lines.slope > 0
-        cap[market.pairs] = caps.cap
+        share, cost = objective.pair_tail(sums, lines, caps)
+        alpha[sums.contracts], slope[sums.contracts] = lines.alpha, lines.slope
+        binding[sums.contracts] = optimum.point.lines.slope > 0
+        cap[sums.pairs] = caps.cap
         capped = caps.cap * caps.mass
-        pair_impressions[market.pairs] = market.pair_supply * (capped + share)
-        pair_spend[market.pairs] = market.pair_supply * (capped * caps.mean + cost)
+        pair_impressions[sums.pairs] = sums.pair_supply * (capped + share)
+        pair_spend[sums.pairs] = sums.pair_supply * (capped * caps.mean + cost)
         # The sum of share * level, which is the sum of x^2 for L2 and of x log x for KL.
-        falling = lines.alpha[market.contract] * share - lines.slope[market.contract] * cost
+        falling = lines.alpha[sums.contract] * share - lines.slope[sums.contract] * cost
         moment = capped * objective.level(caps.cap) + falling
-        divergence[market.contracts] = market.by_contract(market.pair_supply * moment)
-        _open_empty_segments(book, cap)
+        divergence[sums.contracts] = sums.by_contract(sums.pair_supply * moment)
+        _open_empty_segments(data, cap)
 
     granted = problem.grant.impressions
-    served, shortfall = granted > 0, book.demand - granted
-    delivered, spend = book.by_contract(pair_impressions), book.by_contract(pair_spend)
+    served, shortfall = granted > 0, data.demand - granted
+    delivered, spend = data.by_contract(pair_impressions), data.by_contract(pair_spend)
     price = spend / np.where(served, granted, 1.0)
-    lifted = overspends(price, target, book.small_price)
-    effective_target = np.where(lifted, price, target)
+    relaxed = overspends(price, target, data.small_price)
+    effective_target = np.where(relaxed, price, target)
 
     limited = served & np.isfinite(target)
-    over = (price - effective_target)[limited] / np.maximum(effective_target[limited], book.small_price)
+    over = (price - effective_target)[limited] / np.maximum(effective_target[limited], data.small_price)
     errors = (
         np.abs(delivered[served] / granted[served] - 1),
         np.where(binding[limited], np.abs(over), over),
-        book.by_segment(cap) - 1,
+        data.by_segment(cap) - 1,
         [optimum.error if optimum else 0.0],
     )
     optimality = float(np.concatenate(errors).max())
-    status: Status = "relaxed" if shortfall.any() or (effective_target > book.target).any() else "optimal"
+    status: Status = "relaxed" if shortfall.any() or (effective_target > data.target).any() else "optimal"
     if not optimality <= _CONVERGED or (optimum and not optimum.finished):
         status = "not_converged"
 
@@ -77,8 +77,8 @@ def make_plan(problem: Problem, target: Floats, optimum: Optimum | None) -> Plan
         optimality=optimality,
         iterations=optimum.steps if optimum else 0,
         total_distance=float(terms.sum()),
-        prices=book.prices,
-        segments=len(book.supply),
+        prices=data.prices,
+        segments=len(data.supply),
         alpha=alpha,
         slope=slope,
         delivered=delivered,
@@ -87,11 +87,11 @@ def make_plan(problem: Problem, target: Floats, optimum: Optimum | None) -> Plan
         effective_target=effective_target,
         distance=terms / np.where(size > 0, size, 1.0),
         eligible_supply=eligible_supply,
-        market_price=problem.pooled @ book.prices / np.where(eligible_supply > 0, eligible_supply, np.nan),
+        market_price=problem.pooled @ data.prices / np.where(eligible_supply > 0, eligible_supply, np.nan),
         least_target=problem.least_target,
-        bottleneck=_bottlenecks(book, cap, lifted | (shortfall > 0)),
-        pair_segment=book.pair_segment,
-        pair_contract=book.pair_contract,
+        bottleneck=_bottlenecks(data, cap, relaxed | (shortfall > 0)),
+        pair_segment=data.pair_segment,
+        pair_contract=data.pair_contract,
         cap=cap,
         pair_impressions=pair_impressions,
         pair_spend=pair_spend,
@@ -103,9 +103,9 @@ def _gentle_lines(point: Point) -> Lines:
 
     A contract in a bottleneck has a very steep line, which passes from its cap to nothing around one price.
     """
-    market, objective, lines, prices = point.market, point.objective, point.lines, point.market.prices
-    top = np.zeros(len(market.demand))
-    np.maximum.at(top, market.contract, point.caps.cap)
+    sums, objective, lines, prices = point.sums, point.objective, point.lines, point.sums.prices
+    top = np.zeros(len(sums.demand))
+    np.maximum.at(top, sums.contract, point.caps.cap)
     top = objective.level(top)
     if objective.exponential:
         floor = top + _NEGLIGIBLE_LOG_SHARE
@@ -116,7 +116,7 @@ def _gentle_lines(point: Point) -> Lines:
     level = np.minimum(lines.at(prices[last]), top)
     gaps = np.concatenate([[np.inf], np.diff(prices), [np.inf]])
     needed = 2 * np.maximum((top - level) / gaps[last], (level - floor) / gaps[last + 1])
-    flat = (lines.slope == 0) | (market.by_contract(market.sold_out[market.segment]) > 0)
+    flat = (lines.slope == 0) | (sums.by_contract(sums.sold_out[sums.segment]) > 0)
     soften = needed < lines.slope
     gentle = Lines(
         np.where(soften, prices[last], lines.anchor),
@@ -128,37 +128,37 @@ def _gentle_lines(point: Point) -> Lines:
 
 def _caps_on(lines: Lines, point: Point) -> Caps:
     """The caps with their knees found again on ``lines``, so that the totals describe the plan as stated."""
-    market, objective, contract = point.market, point.objective, point.market.contract
-    cap = np.minimum(point.caps.cap, objective.share(lines.at(market.prices[0]))[contract])
-    cap[cap < 1e-15 * (market.demand / market.reach)[contract]] = 0.0
+    sums, objective, contract = point.sums, point.objective, point.sums.contract
+    cap = np.minimum(point.caps.cap, objective.share(lines.at(sums.prices[0]))[contract])
+    cap[cap < 1e-15 * (sums.demand / sums.reach)[contract]] = 0.0
     anchor, drop = lines.anchor[contract], lines.level[contract] - objective.level(cap)
     meeting = anchor + drop / np.maximum(lines.slope, 1e-100)[contract]
-    count = market.prices.searchsorted(meeting, side="right") - ((drop < 0) & (meeting >= anchor))
-    count[(lines.slope == 0)[contract]] = len(market.prices)
-    knee = market.row + np.maximum(count - 1, 0)
-    mass = market.mass.take(knee)
+    count = sums.prices.searchsorted(meeting, side="right") - ((drop < 0) & (meeting >= anchor))
+    count[(lines.slope == 0)[contract]] = len(sums.prices)
+    knee = sums.row + np.maximum(count - 1, 0)
+    mass = sums.mass.take(knee)
     return replace(
-        point.caps, cap=cap, knee=knee, mass=mass, mean=market.cost.take(knee) / np.maximum(mass, 1e-300)
+        point.caps, cap=cap, knee=knee, mass=mass, mean=sums.cost.take(knee) / np.maximum(mass, 1e-300)
     )
 
 
-def _open_empty_segments(book: ProblemData, cap: Floats) -> None:
+def _open_empty_segments(data: ProblemData, cap: Floats) -> None:
     """Let contracts bid where no supply is expected, as they do elsewhere, in case some arrives."""
-    if not book.supply.all():
-        top = np.zeros(len(book.demand))
-        np.maximum.at(top, book.pair_contract, cap)
-        wanted = top[book.pair_contract] * (book.supply[book.pair_segment] == 0)
-        cap += wanted / np.maximum(book.by_segment(wanted), 1.0)[book.pair_segment]
+    if not data.supply.all():
+        top = np.zeros(len(data.demand))
+        np.maximum.at(top, data.pair_contract, cap)
+        wanted = top[data.pair_contract] * (data.supply[data.pair_segment] == 0)
+        cap += wanted / np.maximum(data.by_segment(wanted), 1.0)[data.pair_segment]
 
 
-def _bottlenecks(book: ProblemData, cap: Floats, gave_way: Bools) -> Ints:
+def _bottlenecks(data: ProblemData, cap: Floats, gave_way: Bools) -> Ints:
     labels = np.full(len(gave_way), -1)
     if gave_way.any():
-        segment, contract = book.pair_segment, book.pair_contract
-        full = full_segments(segment, cap, len(book.supply)) & (book.supply > 0)
-        contested = book.by_segment(gave_way[contract]) > 0
+        segment, contract = data.pair_segment, data.pair_contract
+        full = full_segments(segment, cap, len(data.supply)) & (data.supply > 0)
+        contested = data.by_segment(gave_way[contract]) > 0
         joined = (full & contested)[segment] & (gave_way[contract] | (cap > 1e-9))
-        _, group = components(segment[joined], contract[joined], len(book.supply), len(gave_way))
+        _, group = components(segment[joined], contract[joined], len(data.supply), len(gave_way))
         inside = np.isin(group, group[gave_way])
         labels[inside] = np.unique(group[inside], return_inverse=True)[1]
     return labels

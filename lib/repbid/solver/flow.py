@@ -1,7 +1,8 @@
 """Maximum flow from contracts to segments, in floating point.
 
 SciPy's maximum flow takes 32-bit integers. Each round here routes the next 30 bits of what is still unmet,
-so a segment of one auction is not lost beside one of a hundred million.
+so a segment of one auction is not lost beside one of a hundred million. This is capacity scaling
+(Ahuja, Magnanti and Orlin, *Network Flows*, 1993, section 7.3).
 """
 
 import numpy as np

@@ -1,8 +1,12 @@
-"""One damped, projected Newton step on the contracts' lines.
+"""One damped, projected Newton step on the contracts' lines (see ``dual``).
 
-Near a bottleneck the dual is almost piecewise linear, and the Hessian sees only the kinks that the point lies
-on. Each kink that cuts a step short is therefore remembered as a wall: a rank-one term that resists moves
-across it, leaves moves along it free, and fades once whole steps succeed.
+The step s solves (H + D) s = -g, with H and g the Hessian and gradient of the penalised dual and D a
+Levenberg-Marquardt damping. Slopes that would turn negative are held at 0 (Bertsekas, "Projected Newton
+Methods for Optimization Problems with Simple Constraints", 1982). A line search then shortens the step.
+
+Where supply is tight the dual is almost piecewise linear, and H sees only the kinks that the point lies on.
+So a kink that cuts a step short is kept as a *wall*: a rank-one term in H that resists moves across the
+kink, leaves moves along it free, and fades once whole steps succeed.
 """
 
 import numpy as np
@@ -23,12 +27,12 @@ class Newton:
     """The current point, its residuals under the current penalty, and the walls met on the way."""
 
     def __init__(self, point: Point, penalty: Penalty) -> None:
-        market = point.market
+        sums = point.sums
         self.point, self.penalty = point, penalty
         self.residuals = penalty.residuals(point)
         self.least_error = np.inf
-        self._unit = 1.0 if point.objective.exponential else market.demand / market.reach
-        self._walls = np.empty((0, 2 * len(market.demand)))  # in levels at price 0
+        self._unit = 1.0 if point.objective.exponential else sums.demand / sums.reach
+        self._walls = np.empty((0, 2 * len(sums.demand)))  # in levels at price 0
 
     def predict(self, penalty: Penalty) -> None:
         """Move to a stiffer penalty along the tangent of the path of optima.
@@ -37,15 +41,15 @@ class Newton:
         damping draws it to the same growth, so that it keeps its place among its rivals.
         """
         lines, centre = self.point.lines, self.point.curvature.centre
-        lifted = lines.slope > self.penalty.threshold
-        growth = float((penalty.threshold / self.penalty.threshold)[lifted].max()) - 1
+        relaxed = lines.slope > self.penalty.threshold
+        growth = float((penalty.threshold / self.penalty.threshold)[relaxed].max()) - 1
         self.penalty, self._walls = penalty, self._walls[:0]
         gradient = penalty.gradient(penalty.residuals(self.point), centre)
         damping = _PREDICTOR_DAMPING * penalty.demand / (self._unit + np.abs(lines.alpha))
         width = np.maximum(penalty.scale, centre)
         gradient[0::2] -= growth * damping * lines.at(centre)
         gradient[1::2] -= growth * damping * width**2 * lines.slope
-        self.point = _Ray(self.point, self._direction(gradient, damping, width, lifted)).at(1.0)
+        self.point = _Ray(self.point, self._direction(gradient, damping, width, relaxed)).at(1.0)
         self.residuals, self.least_error = penalty.residuals(self.point), np.inf
 
     def step(self) -> None:
@@ -63,7 +67,7 @@ class Newton:
         wall = self._search(step, -float(gradient @ step), noise=1e-14 * float(size @ penalty.demand))
         self._walls = _WALL_FADING * self._walls if wall is None else np.vstack([self._walls, wall])[-_WALLS:]
 
-    def _direction(self, gradient: Floats, damping: Floats, width: Floats, lifted: Bools) -> Floats:
+    def _direction(self, gradient: Floats, damping: Floats, width: Floats, relaxed: Bools) -> Floats:
         """Minimise the quadratic model with slopes at 0 or more, guessing which of them end up ``lifted``."""
         penalty, slope, curvature = self.penalty, self.point.lines.slope, self.point.curvature
         beyond = slope - penalty.threshold
@@ -77,21 +81,21 @@ class Newton:
             step = np.zeros(len(gradient))
             for attempt in range(10):
                 extra, model = diagonal.copy(), gradient.copy()
-                extra[1::2] += penalty.spring * lifted
-                model[1::2] += penalty.spring * (beyond * lifted - np.maximum(beyond, 0.0))
+                extra[1::2] += penalty.spring * relaxed
+                model[1::2] += penalty.spring * (beyond * relaxed - np.maximum(beyond, 0.0))
                 step = curvature.solve(extra, model, walls, free, step)
                 tilt = step[1::2]
-                negative, crossed = slope + tilt < 0, (beyond + tilt > 0) != lifted
+                negative, crossed = slope + tilt < 0, (beyond + tilt > 0) != relaxed
                 if attempt >= 3:  # from here on one way only, so that the guesses cannot cycle
-                    crossed &= ~lifted
+                    crossed &= ~relaxed
                 np.maximum(tilt, -slope, out=tilt)
                 if not (negative | crossed).any():
                     break
                 free[1::2] &= ~negative
-                lifted = lifted ^ crossed
+                relaxed = relaxed ^ crossed
             if gradient @ step < 0:
                 break
-            lifted = beyond > 0
+            relaxed = beyond > 0
             diagonal = 10 * diagonal + 10.0 ** (retry - 10) * curvature.diagonal
         return step
 
@@ -141,20 +145,20 @@ class Newton:
 
 
 class _Ray:
-    """The points along a step, each solved from the rents that the Hessian predicts."""
+    """The points along a step, each solved from the supply duals that the Hessian predicts."""
 
     def __init__(self, start: Point, step: Floats) -> None:
         self.start, self.tilt = start, step[1::2]
         self.rise = step[0::2] + self.tilt * (start.curvature.centre - start.lines.anchor)
-        self.pair_rise, self.rent_change = start.curvature.follow(step)
+        self.pair_rise, self.dual_change = start.curvature.follow(step)
 
     def at(self, length: float) -> Point:
-        market, lines, caps = self.start.market, self.start.lines, self.start.caps
+        sums, lines, caps = self.start.sums, self.start.lines, self.start.caps
         slope = np.maximum(lines.slope + length * self.tilt, 0.0)
-        change = np.maximum(length * self.rent_change, -caps.rent)
-        height = caps.height + (length * self.pair_rise - change.repeat(market.degree) / caps.mass)
+        change = np.maximum(length * self.dual_change, -caps.supply_dual)
+        height = caps.height + (length * self.pair_rise - change.repeat(sums.degree) / caps.mass)
         moved = Lines(lines.anchor, lines.level + length * self.rise, slope)
-        return Point(market, self.start.objective, moved, Guess(caps.rent + change, caps.knee, height))
+        return Point(sums, self.start.objective, moved, Guess(caps.supply_dual + change, caps.knee, height))
 
 
 def _bend(curvature: Curvature, step: Floats, centre: Floats) -> float:

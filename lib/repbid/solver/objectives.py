@@ -1,4 +1,4 @@
-"""The two measures of distance, and the sums that each needs over the falling part of the curves."""
+"""The two measures of distance, L2 and KL, and what a share wins under each past its knee (its *tail*)."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -42,10 +42,10 @@ class Objective(Protocol):
     def anchor(self, lines: Lines, prices: Floats) -> Lines:
         """The same lines, held at the price that keeps the most precision."""
 
-    def tail(self, market: PrefixSums, lines: Lines, caps: Caps) -> Tail:
+    def tail(self, sums: PrefixSums, lines: Lines, caps: Caps) -> Tail:
         """Sum the falling parts by contract."""
 
-    def pair_tail(self, market: PrefixSums, lines: Lines, caps: Caps) -> tuple[Floats, Floats]:
+    def pair_tail(self, sums: PrefixSums, lines: Lines, caps: Caps) -> tuple[Floats, Floats]:
         """The expected share, and share times price, of each pair's falling part."""
 
 
@@ -68,16 +68,16 @@ class L2:
         last -= (lines.at(prices[last]) <= 0) & (last > 0)
         return Lines(prices[last], lines.at(prices[last]), lines.slope)
 
-    def _ramp(self, market: PrefixSums, lines: Lines, caps: Caps) -> tuple[Floats, Floats, Floats, Floats]:
+    def _ramp(self, sums: PrefixSums, lines: Lines, caps: Caps) -> tuple[Floats, Floats, Floats, Floats]:
         """Each pair's mass at the anchor, and its three moments between the knee and the anchor."""
-        last = market.row + market.prices.searchsorted(lines.anchor).take(market.contract)
+        last = sums.row + sums.prices.searchsorted(lines.anchor).take(sums.contract)
         sloped = (caps.knee < last) & (caps.cap > 0)
         stop = np.where(sloped, last - 1, caps.knee)
         return (
-            market.landscapes.take(last) * sloped,
-            market.mass.take(stop) - caps.mass,
-            market.cost.take(stop) - market.cost.take(caps.knee),
-            market.square.take(stop) - market.square.take(caps.knee),
+            sums.landscapes.take(last) * sloped,
+            sums.mass.take(stop) - caps.mass,
+            sums.cost.take(stop) - sums.cost.take(caps.knee),
+            sums.square.take(stop) - sums.square.take(caps.knee),
         )
 
     def _wins(
@@ -89,9 +89,9 @@ class L2:
             at_foot * lines.anchor + alpha * cost - lines.slope * square,
         )
 
-    def tail(self, market: PrefixSums, lines: Lines, caps: Caps) -> Tail:
+    def tail(self, sums: PrefixSums, lines: Lines, caps: Caps) -> Tail:
         foot, mass, cost, square = (
-            market.by_contract(market.pair_supply * moment) for moment in self._ramp(market, lines, caps)
+            sums.by_contract(sums.pair_supply * moment) for moment in self._ramp(sums, lines, caps)
         )
         weight = foot + mass
         mean = (foot * lines.anchor + cost) / np.maximum(weight, 1e-300)
@@ -100,10 +100,10 @@ class L2:
         )
         return Tail(*self._wins(lines, foot, mass, cost, square), weight, mean, scatter)
 
-    def pair_tail(self, market: PrefixSums, lines: Lines, caps: Caps) -> tuple[Floats, Floats]:
-        index = market.contract
+    def pair_tail(self, sums: PrefixSums, lines: Lines, caps: Caps) -> tuple[Floats, Floats]:
+        index = sums.contract
         spread = Lines(lines.anchor[index], lines.level[index], lines.slope[index])
-        share, cost = self._wins(spread, *self._ramp(market, lines, caps))
+        share, cost = self._wins(spread, *self._ramp(sums, lines, caps))
         return np.maximum(share, 0.0), np.maximum(cost, 0.0)
 
 
@@ -125,55 +125,51 @@ class KL:
         anchor = prices[np.maximum(prices.searchsorted(knee) - 1, 0)]
         return Lines(anchor, lines.at(anchor), lines.slope)
 
-    def _curves(self, market: PrefixSums, lines: Lines) -> Floats:
-        return self.share(
-            lines.level[:, None] + lines.slope[:, None] * (lines.anchor[:, None] - market.prices)
-        )
+    def _curves(self, sums: PrefixSums, lines: Lines) -> Floats:
+        return self.share(lines.level[:, None] + lines.slope[:, None] * (lines.anchor[:, None] - sums.prices))
 
-    def tail(self, market: PrefixSums, lines: Lines, caps: Caps) -> Tail:
-        wins = _supply_beyond_knees(market, caps.knee) * self._curves(market, lines)
-        impressions, spend = wins.sum(axis=1), wins @ market.prices
+    def tail(self, sums: PrefixSums, lines: Lines, caps: Caps) -> Tail:
+        wins = _supply_beyond_knees(sums, caps.knee) * self._curves(sums, lines)
+        impressions, spend = wins.sum(axis=1), wins @ sums.prices
         mean = spend / np.maximum(impressions, 1e-300)
-        scatter = np.einsum("jk,jk->j", wins, (market.prices - mean[:, None]) ** 2)
+        scatter = np.einsum("jk,jk->j", wins, (sums.prices - mean[:, None]) ** 2)
         return Tail(impressions, spend, impressions, mean, scatter)
 
-    def pair_tail(self, market: PrefixSums, lines: Lines, caps: Caps) -> tuple[Floats, Floats]:
-        curves, columns = self._curves(market, lines), np.arange(len(market.prices))
-        moments = np.stack([np.ones(len(columns)), market.prices], axis=1)
-        sums = np.empty((len(market.contract), 2))
+    def pair_tail(self, sums: PrefixSums, lines: Lines, caps: Caps) -> tuple[Floats, Floats]:
+        curves, columns = self._curves(sums, lines), np.arange(len(sums.prices))
+        moments = np.stack([np.ones(len(columns)), sums.prices], axis=1)
+        totals = np.empty((len(sums.contract), 2))
         stride = max(1, (1 << 16) // len(columns))
-        for start in range(0, len(sums), stride):
+        for start in range(0, len(totals), stride):
             part = slice(start, start + stride)
-            wins = curves[market.contract[part]] * market.landscapes[market.segment[part]]
-            wins *= columns > (caps.knee[part] - market.row[part])[:, None]
-            sums[part] = wins @ moments
-        return sums[:, 0], sums[:, 1]
+            wins = curves[sums.contract[part]] * sums.landscapes[sums.segment[part]]
+            wins *= columns > (caps.knee[part] - sums.row[part])[:, None]
+            totals[part] = wins @ moments
+        return totals[:, 0], totals[:, 1]
 
 
-def _supply_beyond_knees(market: PrefixSums, knee: Ints) -> Floats:
+def _supply_beyond_knees(sums: PrefixSums, knee: Ints) -> Floats:
     """For each contract and price, the supply of the segments in which that price is past the knee.
 
     Exponentials have no running sum. Pairs with the same contract and knee are pooled by one sparse product
     instead, which leaves few rows to mask.
     """
-    contracts, width = len(market.demand), len(market.prices)
-    key = market.contract * width + (knee - market.row)
+    contracts, width = len(sums.demand), len(sums.prices)
+    key = sums.contract * width + (knee - sums.row)
     present = np.zeros(contracts * width, dtype=bool)
     present[key] = True
     groups = np.flatnonzero(present)
     number = np.empty(len(present), dtype=np.int32)
     number[groups] = np.arange(len(groups))
-    indptr = np.append(market.starts, len(key)).astype(np.int32)
-    pool = sparse.csc_array(
-        (market.pair_supply, number[key], indptr), shape=(len(groups), len(market.supply))
-    )
+    indptr = np.append(sums.starts, len(key)).astype(np.int32)
+    pool = sparse.csc_array((sums.pair_supply, number[key], indptr), shape=(len(groups), len(sums.supply)))
     group_knee = (groups % width)[:, None]
     firsts = groups.searchsorted(np.arange(contracts) * width)
     supply = np.empty((contracts, width))
     stride = max(16, _CELLS_AT_ONCE // len(groups))
     for start in range(0, width, stride):
         columns = slice(start, start + stride)
-        pooled = pool @ market.landscapes[:, columns]
+        pooled = pool @ sums.landscapes[:, columns]
         pooled *= np.arange(width)[columns] > group_knee
         supply[:, columns] = np.add.reduceat(pooled, firsts, axis=0)
     return supply

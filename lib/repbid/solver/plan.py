@@ -20,7 +20,7 @@ class Plan:
     Attributes:
         objective: "l2" or "kl".
         status: "optimal" if every demand and target is met, "relaxed" if the plan is optimal after cuts or
-            lifts, and "not_converged" if it must not be used.
+            raised targets, and "not_converged" if it must not be used.
         optimality: The largest relative error in the optimality conditions.
         iterations: Newton steps taken.
         multiplier: The factor on all targets; 1 unless the method is "scale_targets", and infinite if
@@ -32,14 +32,14 @@ class Plan:
         delivered: (m,) Expected impressions.
         spend: (m,) The sum of the prices of those impressions.
         shortfall: (m,) The demand that was cut; exactly 0 for a contract that was not cut.
-        effective_target: (m,) The target after any lift; exactly the target for one that was not lifted.
+        effective_target: (m,) The target in force; exactly the given one unless it was raised.
         distance: (m,) How far the contract's mix is from its eligible supply's, with no unit: half the
             chi-squared divergence for L2, and the divergence in nats for KL.
         eligible_supply: (m,) The auctions that the contract could bid in.
         market_price: (m,) Their mean price; NaN if there are none.
         least_target: (m,) The lowest mean price at which the contract could get ``delivered`` if it had no
             rivals; NaN if it gets nothing.
-        bottleneck: (m,) A label from 0 that is shared by contracts that were cut or lifted and the rivals
+        bottleneck: (m,) A label from 0 that is shared by contracts that gave way and the rivals
             that hold their full segments; -1 for all others.
         pair_segment, pair_contract: The eligible pairs, sorted by segment and then contract.
         cap, pair_impressions, pair_spend: Each pair's greatest share, expected impressions and spend.

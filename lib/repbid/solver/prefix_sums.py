@@ -1,4 +1,9 @@
-"""The contracts' lines, and the segments' running sums that stand in for a pairs-by-prices array."""
+"""The contracts' lines, and the prefix sums that make an array of pairs by prices unnecessary.
+
+With f a segment's probabilities, the sums up to each price p are ``mass`` (of f), ``cost`` (of f p),
+``square`` (of f p^2) and ``saving``, which is E[(p - price)+]. A share that is linear between two prices wins
+and spends amounts that are differences of these.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -35,14 +40,14 @@ class Lines:
 
 
 class PrefixSums:
-    """What is left to optimise: the usable pairs, with their segments and contracts renumbered."""
+    """The pairs that can carry impressions, renumbered, with each segment's sums stored row after row."""
 
-    def __init__(self, book: ProblemData, grant: Grant) -> None:
+    def __init__(self, data: ProblemData, grant: Grant) -> None:
         self.pairs = np.flatnonzero(grant.usable)
-        self.segments, self.segment = _renumber(book.pair_segment[self.pairs], len(book.supply))
-        self.contracts, self.contract = _renumber(book.pair_contract[self.pairs], len(book.demand))
-        self.prices, self.small_price = book.prices, book.small_price
-        self.supply = book.supply[self.segments]
+        self.segments, self.segment = _renumber(data.pair_segment[self.pairs], len(data.supply))
+        self.contracts, self.contract = _renumber(data.pair_contract[self.pairs], len(data.demand))
+        self.prices, self.small_price = data.prices, data.small_price
+        self.supply = data.supply[self.segments]
         self.demand = grant.impressions[self.contracts]
         self.sold_out: Bools = grant.sold_out[self.segments]
         self.degree = np.bincount(self.segment)
@@ -51,8 +56,8 @@ class PrefixSums:
         self.pair_supply = self.supply[self.segment]
         self.reach = self.by_contract(self.pair_supply)
 
-        whole = len(self.segments) == len(book.supply)
-        self.landscapes = book.landscapes if whole else book.landscapes[self.segments]
+        whole = len(self.segments) == len(data.supply)
+        self.landscapes = data.landscapes if whole else data.landscapes[self.segments]
         mass = np.cumsum(self.landscapes, axis=1)
         # Shares that fall with price and sum to 1 at every price are flat: a sold-out segment is all cap.
         saving = np.zeros_like(mass)
@@ -72,7 +77,7 @@ class PrefixSums:
 
     @cached_property
     def lowest(self) -> tuple[Ints, Floats, Floats]:
-        """Each pair's knee, and the mass and mean price up to it, if its segment has no rent."""
+        """Each pair's knee, and the mass and mean price up to it, if its segment has a dual of 0."""
         rows = self.row[self.starts]
         knee = np.where(self.sold_out, len(self.prices) - 1, (self.landscapes > 0).argmax(axis=1))
         mass = self.mass[rows + knee]

@@ -41,7 +41,7 @@ class ProblemData:
         return sum_by(self.pair_segment, pair_values, len(self.supply))
 
 
-def read_book(
+def checked_data(
     prices: ArrayLike,
     landscapes: ArrayLike,
     supply: ArrayLike,

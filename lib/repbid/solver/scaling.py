@@ -1,7 +1,7 @@
 """The paper's remedy: raise every target by the least multiplier at which its own optimum can be bid for.
 
-The paper names two such cases. Either no segment is full, so that the contracts decouple, or the contracts of
-each full segment fall with equal slopes. In both, its optimum is also the best reachable allocation.
+Ghosh et al. (2009) name two such cases. Either no segment is full, so that the contracts decouple, or the
+contracts of each full segment fall with equal slopes. In both, their optimum is the best reachable one.
 """
 
 from dataclasses import replace
@@ -18,8 +18,8 @@ _PRECISION = 1e-6
 
 
 def scale_targets(problem: Problem) -> Plan:
-    """Bisect on the multiplier. None can mend a target of 0: such a book gets the default plan."""
-    target = problem.book.target
+    """Bisect on the multiplier. If none works, as with a target of 0, return the default method's plan."""
+    target = problem.data.target
     given = problem.optimise(target)
     positive = (target > 0) & np.isfinite(target) & (problem.grant.impressions > 0)
     if given is None or _decentralizable(given, target):
@@ -37,7 +37,7 @@ def scale_targets(problem: Problem) -> Plan:
         return optimum if _decentralizable(optimum, multiplier * target) else None
 
     low = max(1.0, float((problem.least_target[positive] / target[positive]).max()) * (1 - _PRECISION))
-    high, unlimited = 1.25 * low, problem.book.prices[-1] / target[positive].min()
+    high, unlimited = 1.25 * low, problem.data.prices[-1] / target[positive].min()
     while (best := attempt(high)) is None:
         if high >= unlimited:
             return replace(make_plan(problem, target, given), multiplier=np.inf)
@@ -52,12 +52,12 @@ def scale_targets(problem: Problem) -> Plan:
 
 
 def _decentralizable(optimum: Optimum, target: Floats) -> bool:
-    point, market = optimum.point, optimum.point.market
+    point, sums = optimum.point, optimum.point.sums
     if not optimum.finished:
         return False
-    if overspends(point.spend / market.demand, target[market.contracts], market.small_price).any():
+    if overspends(point.spend / sums.demand, target[sums.contracts], sums.small_price).any():
         return False
-    slope = point.lines.slope[market.contract]
-    steepest, gentlest = np.maximum.reduceat(slope, market.starts), np.minimum.reduceat(slope, market.starts)
+    slope = point.lines.slope[sums.contract]
+    steepest, gentlest = np.maximum.reduceat(slope, sums.starts), np.minimum.reduceat(slope, sums.starts)
     unequal = steepest - gentlest > 1e-6 * steepest
-    return not (unequal & ((point.caps.rent > 0) | market.sold_out)).any()
+    return not (unequal & ((point.caps.supply_dual > 0) | sums.sold_out)).any()

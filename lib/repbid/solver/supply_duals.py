@@ -1,8 +1,10 @@
-"""Share out each segment: the rent (its multiplier) at which the contracts' caps sum to at most 1.
+"""Finds each segment's supply dual mu: the least mu >= 0 at which its contracts' caps sum to at most 1.
 
-A pair's curve is flat at its cap up to a knee, and then falls. The knee q solves E[(q - p)+] = rent / slope,
-which is a search in one running sum. With F and m the mass and mean price below the knee, the line's height
-at the cap is alpha - slope * m - rent / F.
+A pair's share is flat at its cap up to a price q, the *knee*, and then follows its contract's line
+alpha - slope * p (see ``dual``). The cap is optimal when E[(line - cap)+] = mu, that is, when
+E[(q - p)+] = mu / slope: one search in a prefix sum. With F and m the probability (*mass*) and mean price up
+to the knee, the line's *height* at the cap is alpha - slope * m - mu / F. The sum of the caps is convex and
+falling in mu, so Newton's method finds the root.
 """
 
 from dataclasses import dataclass
@@ -21,9 +23,9 @@ _WORTH_SHRINKING = 800  # pairs
 
 @dataclass(frozen=True)
 class Caps:
-    """Each segment's rent; each pair's cap and height, and its capped range's last cell, mass and mean."""
+    """Each segment's dual; each pair's cap, height and knee, and the mass and mean price up to the knee."""
 
-    rent: Floats
+    supply_dual: Floats
     cap: Floats
     height: Floats
     knee: Ints
@@ -32,42 +34,42 @@ class Caps:
 
 
 class Guess(NamedTuple):
-    """Where the last allocation and the Hessian expect each rent, and each pair's knee and height."""
+    """Where the last allocation and the Hessian expect each dual, and each pair's knee and height."""
 
-    rent: Floats
+    supply_dual: Floats
     knee: Ints
     height: Floats
 
 
-def share_out(market: PrefixSums, lines: Lines, exponential: bool, guess: Guess | None) -> Caps:
-    """Solve for every rent at once by Newton's method from a guess. Each equation is convex, so none cycles.
+def share_out(sums: PrefixSums, lines: Lines, exponential: bool, guess: Guess | None) -> Caps:
+    """Solve for all the segments' duals at once, by Newton's method from a guess.
 
-    Under a high rent, a height is a small difference of large numbers. The guess holds it as a sum of the
+    Under a high dual, a height is a small difference of large numbers. The guess holds it as a sum of the
     steps that led there, and is kept wherever the formula agrees to within its own rounding. That lets a cap
-    of 1e-9 be tuned under a rent of 1e9.
+    of 1e-9 be tuned under a dual of 1e9.
     """
-    # With no rent, a cap is the line at the segment's lowest price. Most segments need no more than this.
-    knee, mass, mean = market.lowest
-    anchor, level, slope = (part.take(market.contract) for part in (lines.anchor, lines.level, lines.slope))
+    # With a dual of 0, a cap is the line at the segment's lowest price. That settles most segments.
+    knee, mass, mean = sums.lowest
+    anchor, level, slope = (part.take(sums.contract) for part in (lines.anchor, lines.level, lines.slope))
     height = level + slope * (anchor - mean)
     cap = np.exp(np.minimum(np.maximum(height, -300.0), 1.0)) if exponential else np.maximum(height, 0.0)
-    guess = guess or Guess(np.zeros(len(market.supply)), knee, height)
-    caps = Caps(guess.rent.copy(), cap, height, knee.copy(), mass.copy(), mean.copy())
+    guess = guess or Guess(np.zeros(len(sums.supply)), knee, height)
+    caps = Caps(guess.supply_dual.copy(), cap, height, knee.copy(), mass.copy(), mean.copy())
 
-    segments = np.flatnonzero((guess.rent > 0) | (market.by_segment(cap) > 1))
+    segments = np.flatnonzero((guess.supply_dual > 0) | (sums.by_segment(cap) > 1))
     for _ in range(_PASSES):
         if len(segments) == 0:
             break
-        pairs = market.pairs_of(segments)
+        pairs = sums.pairs_of(segments)
         line = Lines(anchor[pairs], level[pairs], slope[pairs])
-        segments = _improve(caps, market, segments, pairs, line, exponential, guess)
-        guess = Guess(caps.rent, caps.knee, caps.height)
+        segments = _improve(caps, sums, segments, pairs, line, exponential, guess)
+        guess = Guess(caps.supply_dual, caps.knee, caps.height)
     return caps
 
 
 def _improve(
     caps: Caps,
-    market: PrefixSums,
+    sums: PrefixSums,
     segments: Ints,
     pairs: Ints | slice,
     line: Lines,
@@ -76,43 +78,43 @@ def _improve(
 ) -> Ints:
     """Update ``caps`` for ``segments`` until the rest are few enough to go on alone, and return that rest."""
     settle = _settle_exponential if exponential else _settle_linear
-    rent, knee, height = guess.rent[segments], guess.knee[pairs], guess.height[pairs]
-    degree, row = market.degree[segments], market.row[pairs]
+    supply_dual, knee, height = guess.supply_dual[segments], guess.knee[pairs], guess.height[pairs]
+    degree, row = sums.degree[segments], sums.row[pairs]
     starts, run = degree.cumsum() - degree, 1 / np.maximum(line.slope, 1e-100)
     for _ in range(_ROUNDS):
-        pair_rent = rent.repeat(degree)
-        knee = market.knees(row, pair_rent * run, knee)
-        mass = market.mass.take(knee)
-        mean = market.cost.take(knee) / mass
-        charge = pair_rent / mass
+        pair_dual = supply_dual.repeat(degree)
+        knee = sums.knees(row, pair_dual * run, knee)
+        mass = sums.mass.take(knee)
+        mean = sums.cost.take(knee) / mass
+        charge = pair_dual / mass
         afresh = line.at(mean) - charge
         height = np.where(np.abs(height - afresh) <= 10 * _ROUNDING * charge, height, afresh)
-        cap, height, change, excess = settle(height, mass, rent, starts, degree)
-        rent = rent + change
+        cap, height, change, excess = settle(height, mass, supply_dual, starts, degree)
+        supply_dual = supply_dual + change
         unsettled = (np.abs(excess) > _FULL) & (change != 0)
         left = np.count_nonzero(unsettled)
-        if not left or (len(row) > _WORTH_SHRINKING and 2 * left <= len(rent)):
+        if not left or (len(row) > _WORTH_SHRINKING and 2 * left <= len(supply_dual)):
             break
-    caps.rent[segments], caps.cap[pairs], caps.height[pairs] = rent, cap, height
+    caps.supply_dual[segments], caps.cap[pairs], caps.height[pairs] = supply_dual, cap, height
     caps.knee[pairs], caps.mass[pairs], caps.mean[pairs] = knee, mass, mean
     return segments[unsettled]
 
 
 def _settle_linear(
-    height: Floats, mass: Floats, rent: Floats, starts: Ints, degree: Ints
+    height: Floats, mass: Floats, supply_dual: Floats, starts: Ints, degree: Ints
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """One Newton step on the rents: the caps and heights after it, the step, and the excess before it."""
+    """One Newton step on the duals: the caps and heights after it, the step, and the excess before it."""
     excess = np.add.reduceat(np.maximum(height, 0.0), starts) - 1
     change = excess / np.maximum(np.add.reduceat((height > 0) / mass, starts), 1e-100)
-    # No single cap exceeds 1, which bounds the rent from below even where no pair is active.
-    change = np.maximum(np.maximum(change, np.maximum.reduceat((height - 1) * mass, starts)), -rent)
+    # No single cap exceeds 1, which bounds the dual from below even where no pair is active.
+    change = np.maximum(np.maximum(change, np.maximum.reduceat((height - 1) * mass, starts)), -supply_dual)
     change *= np.abs(excess) > _ROUNDING
     height = height - change.repeat(degree) / mass
     return np.maximum(height, 0.0), height, change, excess
 
 
 def _settle_exponential(
-    height: Floats, mass: Floats, rent: Floats, starts: Ints, degree: Ints
+    height: Floats, mass: Floats, supply_dual: Floats, starts: Ints, degree: Ints
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The same for caps of exp(height), stepping on the logarithm of their sum."""
     top = np.maximum.reduceat(height, starts)
@@ -120,6 +122,6 @@ def _settle_exponential(
     total = np.add.reduceat(weight, starts)
     excess = top + np.log(total)
     change = excess * total / np.add.reduceat(weight / mass, starts)
-    change = np.maximum(np.maximum(change, np.maximum.reduceat(height * mass, starts)), -rent)
-    scale = np.where(rent + change > 0, 1 / total, np.exp(np.minimum(np.maximum(top, -300.0), 0.0)))
+    change = np.maximum(np.maximum(change, np.maximum.reduceat(height * mass, starts)), -supply_dual)
+    scale = np.where(supply_dual + change > 0, 1 / total, np.exp(np.minimum(np.maximum(top, -300.0), 0.0)))
     return weight * scale.repeat(degree), height - change.repeat(degree) / mass, change, excess

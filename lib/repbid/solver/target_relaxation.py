@@ -1,8 +1,9 @@
-"""The price of overspending, which lifts the targets that cannot be met and no others.
+"""The penalty on overspend, which relaxes the targets that cannot be met and no others.
 
 A contract that overspends by a fraction r of its reference price pays stiffness * demand * (r + r^2 / 2). The
-linear term makes the penalty exact: a target is met in full until its slope passes a threshold. The quadratic
-term spreads a bottleneck's lift over its contracts, and treats equals alike.
+linear term makes the penalty exact: a target is met in full until its line's slope, which is the target's
+multiplier, passes a threshold (Nocedal and Wright, *Numerical Optimization*, 2006, section 17.2). The
+quadratic term spreads the relaxation over the contracts that compete, and treats equals alike.
 """
 
 from dataclasses import dataclass, replace
@@ -40,14 +41,14 @@ class Penalty:
     stiffness: float
 
     @classmethod
-    def gentle(cls, market: PrefixSums, objective: str, target: Floats) -> "Penalty":
+    def gentle(cls, sums: PrefixSums, objective: str, target: Floats) -> "Penalty":
         """The first and softest penalty."""
-        scale = np.clip(target, market.small_price, max(market.prices[-1], market.small_price))
-        limited = target < market.prices[-1]
-        mean = market.cost.take(market.row + len(market.prices) - 1)
-        reference = np.maximum(scale, market.by_contract(market.pair_supply * mean) / market.reach / 2)
+        scale = np.clip(target, sums.small_price, max(sums.prices[-1], sums.small_price))
+        limited = target < sums.prices[-1]
+        mean = sums.cost.take(sums.row + len(sums.prices) - 1)
+        reference = np.maximum(scale, sums.by_contract(sums.pair_supply * mean) / sums.reach / 2)
         return cls(
-            market.demand,
+            sums.demand,
             np.where(limited, target, 0.0),
             limited,
             scale,
@@ -66,14 +67,14 @@ class Penalty:
         return self.demand * self.reference / self.threshold
 
     def stiffer(self, point: Point, growth: float) -> "Penalty | None":
-        """The next penalty, or None if stiffening would no longer lower any lift."""
-        lifted = point.lines.slope > self.threshold
-        if not lifted.any():
+        """The next penalty, or None if stiffening would no longer lower any relaxed target."""
+        relaxed = point.lines.slope > self.threshold
+        if not relaxed.any():
             return None
         # A price far below its reference is barely pressed, so the reference follows it down. That shifts the
         # balance between rivals, which is cheapest to do while the penalty is still soft.
         wanted = np.minimum(self.reference, np.maximum(point.spend / self.demand / 2, self.scale))
-        reference = np.where(lifted, self.reference, wanted)
+        reference = np.where(relaxed, self.reference, wanted)
         slack = reference > 5 * wanted
         if slack.any():
             return replace(self, reference=np.where(slack, np.maximum(reference / growth, wanted), reference))

@@ -12,7 +12,7 @@ from repbid.errors import InputError
 from repbid.solver.finish import make_plan
 from repbid.solver.plan import Plan
 from repbid.solver.problem import Problem
-from repbid.solver.problem_data import read_book
+from repbid.solver.problem_data import checked_data
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -23,7 +23,7 @@ class Frontier:
         spot_revenue: (P,) The sum of the prices of the auctions left to the spot market.
         total_distance: (P,) The value that each plan minimised.
         converged: (P,) Whether each plan is fit to use.
-        target: (P, m) The targets in force, after any lift.
+        target: (P, m) The targets in force, raised or not.
         mean_price: (P, m) NaN for a contract that gets nothing.
         spend, distance: (P, m) As in ``Plan``.
         lifted: (P, m) Which of the contracts that were not varied had their targets raised.
@@ -62,14 +62,14 @@ def frontier(
     >>> curve.target[:, 0].round(3), curve.spot_revenue.round(1)
     (array([1.5  , 1.625, 2.   ]), array([1250. , 1187.5, 1000. ]))
     """
-    book = read_book(prices, landscapes, supply, eligible, demand, target, priority)
-    varied = _chosen(contracts, len(book.demand))
+    data = checked_data(prices, landscapes, supply, eligible, demand, target, priority)
+    varied = _chosen(contracts, len(data.demand))
     if not isinstance(points, Integral) or points < 2:
         raise InputError(f"points is {points!r}; it must be a whole number, 2 or more.")
-    problem = Problem(book, objective)
+    problem = Problem(data, objective)
 
     def plan_at(limits: Floats | float) -> Plan:
-        targets = np.where(varied, limits, book.target)
+        targets = np.where(varied, limits, data.target)
         return make_plan(problem, targets, problem.optimise(targets))
 
     tightest, loosest = plan_at(np.nan_to_num(problem.least_target)), plan_at(np.inf)
@@ -82,14 +82,14 @@ def frontier(
     spend, effective = np.array([p.spend for p in plans]), np.array([p.effective_target for p in plans])
     effective[-1, varied] = high[varied]
     return Frontier(
-        spot_revenue=book.supply @ (book.landscapes @ book.prices) - spend.sum(axis=1),
+        spot_revenue=data.supply @ (data.landscapes @ data.prices) - spend.sum(axis=1),
         total_distance=np.array([plan.total_distance for plan in plans]),
         converged=np.array([plan.converged for plan in plans]),
         target=effective,
         mean_price=spend / np.where(delivers, [plan.delivered for plan in plans], np.nan),
         spend=spend,
         distance=np.array([plan.distance for plan in plans]),
-        lifted=~varied & (effective > book.target),
+        lifted=~varied & (effective > data.target),
     )
 
 
