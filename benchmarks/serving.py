@@ -14,7 +14,7 @@ import pyarrow as pa
 from scipy import stats
 
 from benchmarks.markdown import print_table
-from benchmarks.serving_tables import DAY, PRICES, planned, stored, write_publishers
+from benchmarks.serving_tables import DAY, PRICES, planned, stored, write_days, write_publishers
 from repbid.bidding import bid_curves, win_totals
 from repbid.serving import Bidder
 
@@ -38,7 +38,7 @@ print(time.perf_counter() - started, (max(*sizes, process.memory_info().rss) - s
 
 
 def main(quick: bool = False) -> None:
-    """Print the three tables."""
+    """Print the four tables."""
     books = [(1, 5, None), (1, 200, None), *[(4000, 1000, 25)] * (not quick)]
     print_table(
         "Bid tables",
@@ -87,6 +87,26 @@ def main(quick: bool = False) -> None:
     print_table(
         "Loading", ["Publishers", "Rows", "Seconds", "Peak MB added"], list(_loads(20 if quick else 500))
     )
+    history(quick)
+
+
+def history(quick: bool = False) -> None:
+    """Print the time of a load as the table's days grow."""
+    plan, _, supply = planned(20, 10)
+    curves = bid_curves(plan, PRICES, supply)
+    rows = pa.concat_tables(stored(plan, curves, f"p{number:04}") for number in range(10))
+    lines = []
+    for days in (1, 20 if quick else 400):
+        with tempfile.TemporaryDirectory() as folder:
+            write_days(Path(folder), rows, days)
+            times = [min(_load(folder, names)[0] for _ in range(3)) for names in ([], ["p0005"])]
+            lines.append([days, *(f"{seconds:.2f}" for seconds in times)])
+    print_table("Loading, in seconds", ["Days in the table", "All 10 publishers", "One publisher"], lines)
+
+
+def _load(folder: str, publishers: list[str]) -> tuple[float, ...]:
+    said = subprocess.check_output([sys.executable, "-c", _LOAD, folder, str(DAY), *publishers], text=True)
+    return tuple(map(float, said.split()))
 
 
 def _size(segments: int, contracts: int, rivals: int | None, objective: str) -> list[str]:
@@ -166,8 +186,7 @@ def _loads(publishers: int) -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory() as folder:
         write_publishers(Path(folder), rows, publishers)
         for names in ([f"p{publishers // 2:04}"], []):
-            said = subprocess.check_output([sys.executable, "-c", _LOAD, folder, str(DAY), *names], text=True)
-            seconds, megabytes = map(float, said.split())
+            seconds, megabytes = _load(folder, names)
             count = len(names) or publishers
             yield [
                 f"{count} of {publishers}",

@@ -1,10 +1,11 @@
 """Synthetic plans in the stored form, for the serving benchmark."""
 
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+from deltalake import DeltaTable, write_deltalake
 from scipy import sparse
 
 from repbid.bidding import BidCurves
@@ -15,7 +16,7 @@ from repbid.store.batches import Batches
 from repbid.store.delta import Warehouse
 from repbid.store.publish import DAY_TABLES, Attempt, publish
 from repbid.tables.bids import BID_TABLES
-from repbid.tables.table import stamped
+from repbid.tables.table import FORMAT_PROPERTY, stamped
 
 DAY = date(2026, 6, 1)
 PRICES = np.geomspace(0.02, 40, 256)
@@ -76,6 +77,15 @@ def write_publishers(folder: Path, rows: pa.Table, publishers: int) -> None:
     with job_session(None) as spark:
         publish(Warehouse(spark, OutputSettings(path=str(folder))), Attempt(DAY), tables)
     spark.stop()
+
+
+def write_days(folder: Path, rows: pa.Table, days: int) -> None:
+    """Store ``rows`` as the plan of each of the ``days`` days up to ``DAY``, one commit a day."""
+    table = DeltaTable.create(folder / BID_TABLES.name, rows.schema, partition_by="plan_date")
+    table.alter.set_table_properties({FORMAT_PROPERTY: "1"}, raise_if_not_exists=False)
+    for age in reversed(range(days)):
+        write_deltalake(table, stamped(rows.drop_columns("plan_date"), DAY - timedelta(age)), mode="append")
+    table.create_checkpoint()  # Spark writes one every ten commits.
 
 
 def _vary(name: str, lists: pa.ListArray, rng: np.random.Generator) -> np.ndarray:

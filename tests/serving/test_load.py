@@ -12,6 +12,7 @@ from deltalake import DeltaTable
 
 from repbid.errors import InputError, StoreError
 from repbid.serving import load
+from repbid.serving.source import LOOKBACK_DAYS
 from repbid.settings.job import OutputSettings
 from repbid.spark import job_session
 from repbid.store.delta import Warehouse, on_day
@@ -130,6 +131,39 @@ def test_a_new_day_begins_even_if_its_refresh_fails(tmp_path):
     with pytest.raises(StoreError):
         bidder.refresh(NEXT)
     assert (bidder.date, bidder.stale, winner(bidder)) == (NEXT, True, "lasting")
+
+
+def test_a_refresh_to_a_day_without_a_plan_does_not_spoil_later_ones(tmp_path):
+    bidder = load(store(tmp_path, row()), DAY)
+    with pytest.raises(StoreError, match="no plan for 2026-05-31"):
+        bidder.refresh(DAY - timedelta(1))
+    store(tmp_path, row("new", run_id="second"))
+    assert bidder.refresh()
+    assert (bidder.date, winner(bidder)) == (DAY, "new")
+
+
+def ruin(folder, day):
+    for file in (folder / "bid_tables" / f"plan_date={day}").glob("*.parquet"):
+        file.write_bytes(b"ruined")
+
+
+def test_a_damaged_old_file_does_not_block_todays_plan(tmp_path, caplog):
+    store(tmp_path, row(publisher="blog"), row(publisher="sport", plan_date=NEXT), row(plan_date=LATER))
+    ruin(tmp_path, DAY)
+    assert load(tmp_path, LATER).plan_dates == {"news": LATER, "sport": NEXT}
+    assert "latest plan is for 2026-06-01 or before gets no bids" in caplog.text
+    with pytest.raises(StoreError, match="cannot be read"):
+        load(tmp_path, LATER, publishers=["blog"])
+
+
+def test_old_days_are_read_only_for_a_publisher_that_is_named(tmp_path, caplog):
+    days = [DAY + timedelta(n) for n in range(LOOKBACK_DAYS + 1)]
+    store(tmp_path, row(publisher="blog"), *(row(plan_date=day) for day in days[1:]))
+    assert load(tmp_path, days[-1], publishers=["blog"]).plan_dates == {"blog": DAY}
+    caplog.clear()
+    ruin(tmp_path, DAY)
+    assert load(tmp_path, days[-1]).plan_dates == {"news": days[-1]}
+    assert caplog.text == ""
 
 
 def test_threads_see_whole_plans_and_lose_no_win_during_refreshes(tmp_path):

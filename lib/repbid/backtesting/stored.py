@@ -11,7 +11,7 @@ import pyarrow as pa
 from repbid.arrays import Floats, Ints
 from repbid.backtesting.auctions import NOBODY, Auctions, Wins, serve, stream
 from repbid.errors import InputError
-from repbid.serving.plan import ServingPlan, latest_tables
+from repbid.serving.plan import ServingPlan, latest_plans
 from repbid.tables.table import stamped
 
 _COLUMNS = ("publisher", "segment", "price")
@@ -34,7 +34,7 @@ def replay(bid_tables: pa.Table, auctions: pd.DataFrame, day: date, seed: int = 
     bid in CPM; NaN or 0 for none) and, optionally, ``weight``. A contract stops at its daily cap or its goal.
     """
     price, weight = _checked(auctions)
-    plans = latest_tables(stamped(bid_tables, day), day)
+    plans = latest_plans(stamped(bid_tables, day), day)
     places = auctions.groupby("publisher").indices
     winner, rows = np.full(len(auctions), None), []
     for publisher, tables in sorted(plans.items()):

@@ -14,7 +14,7 @@ from repbid.arrays import Floats, Ints
 from repbid.errors import InputError
 from repbid.serving.days import Day, as_date
 from repbid.serving.max_bid import NO_BID
-from repbid.serving.plan import ServingPlan, latest_tables
+from repbid.serving.plan import ServingPlan, latest_plans
 from repbid.serving.requests import distinct_values
 from repbid.serving.source import DeltaSource, Rows, Source
 from repbid.serving.state import State
@@ -138,14 +138,15 @@ class Bidder:
         """
         with self._refreshing:
             old = self._state.plans
-            if date is not None:
-                self._chosen = Day(as_date(date))
+            chosen = self._chosen if date is None else Day(as_date(date))
             try:
-                self._take_up_plans()
+                self._take_up_plans(chosen)
             except Exception:
-                if self._chosen and self._chosen.date > self._state.day.date:
-                    self._state.install(old, self._chosen)  # Ended contracts must stop all the same.
+                if chosen and chosen.date > self._state.day.date:
+                    self._state.install(old, chosen)  # Ended contracts must stop all the same.
+                    self._chosen = chosen
                 raise
+            self._chosen = chosen
             return _stamps(self._state.plans) != _stamps(old)
 
     @property
@@ -167,11 +168,11 @@ class Bidder:
     def __repr__(self) -> str:
         return f"Bidder({self.date}, {len(self._state.plans)} publishers{', stale' if self.stale else ''})"
 
-    def _take_up_plans(self) -> None:
+    def _take_up_plans(self, chosen: Day | None) -> None:
         snapshot = self._source.snapshot()
-        day = self._chosen or Day.now(snapshot.timezone())
+        day = chosen or Day.now(snapshot.timezone())
         if (snapshot.identity, day, day) != (*self._loaded, self._state.day):
-            self._state.install(latest_tables(snapshot.rows(day.date, self._wanted), day.date), day)
+            self._state.install(latest_plans(snapshot.rows(day.date, self._wanted), day.date), day)
             self._loaded = snapshot.identity, day
 
     def _plan(self, publisher: str) -> ServingPlan | None:

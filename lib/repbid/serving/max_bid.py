@@ -1,13 +1,15 @@
 """Draws the highest of many independent bids without drawing them all.
 
-Each straight piece of a contract's ``cdf``, from ``(low, H0)`` to ``(high, H1)``, is a *rung*. Let every
-rung fire independently with chance ``1 - H0 / H1``, and then bid uniformly between its ends. A contract's
-highest bid then has exactly its stored distribution. So walk a segment's rungs from the highest down:
-one draw jumps to the next rung that fires, and the walk ends when no rung can beat the best bid.
-The cost does not depend on the number of contracts, and a contract is left out by ignoring its rungs.
+A contract's stored ``cdf`` H is straight between knots. Call one straight piece, from the bid ``low`` with
+H = H0 to the bid ``high`` with H = H1, a *rung*. Let each rung fire independently with chance 1 - H0 / H1,
+and then bid uniformly between its ends. The chance that no rung above a knot fires is the product of their
+H0 / H1, which telescopes to H at that knot. So the contract's highest bid has exactly its distribution.
 
-Most walks end after one jump, so that jump is a look-up in a guide table. Later ones
-search the summed hazards ``log(H1 / H0)``, which stay exact below a rung that always fires.
+The highest bid of all contracts is then found by walking a segment's rungs from the top. With the hazard
+log(H1 / H0) summed along the rungs, one exponential draw jumps to the next rung that fires. The walk ends
+when no rung can beat the best bid, so its cost does not depend on the number of contracts. A contract is
+left out by ignoring its rungs. Most walks end after one jump, which is a look-up in a guide table
+(Devroye, Non-Uniform Random Variate Generation, 1986, chapter III).
 """
 
 from bisect import bisect_right

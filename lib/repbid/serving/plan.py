@@ -23,7 +23,7 @@ _BLOCK = 16_384
 
 
 class Terms(NamedTuple):
-    """When a contract stops. None is no limit."""
+    """The limits at which a contract stops bidding. None is no limit."""
 
     remaining_impressions: int | None
     daily_cap: int | None
@@ -72,7 +72,7 @@ class ServingPlan:
 
         curves = _curves(rows)
         order = np.lexsort((contract, segment))
-        self.ladder = MaxBidSampler(curves.take(order), segment[order], contract[order], len(keys) + 1)
+        self.sampler = MaxBidSampler(curves.take(order), segment[order], contract[order], len(keys) + 1)
 
     def values_in(self, key: str) -> Values:
         """A segment key's value for each of ``names``."""
@@ -91,13 +91,10 @@ class ServingPlan:
             values = values_of(request, self.names)
             segment = self.segments.get(values, self.unseen)
             if segment == self.unseen:
-                named, is_open, rules = (
-                    dict(zip(self.names, values, strict=True)),
-                    self.is_open,
-                    self.targetings,
-                )
-                return self.ladder.draw(segment, lambda j: is_open[j] and rules[j].matches(named), random)
-        return self.ladder.draw(segment, self.is_open.__getitem__, random)
+                named = dict(zip(self.names, values, strict=True))
+                is_open, rules = self.is_open, self.targetings
+                return self.sampler.draw(segment, lambda j: is_open[j] and rules[j].matches(named), random)
+        return self.sampler.draw(segment, self.is_open.__getitem__, random)
 
     def draw_many(self, rows: Sequence[Values], row: Ints, rng: np.random.Generator) -> tuple[Ints, Floats]:
         """The highest bidder and its bid in auctions whose values are ``rows[row]``."""
@@ -119,12 +116,12 @@ class ServingPlan:
             def may_bid(auction: Ints, contract: Ints, block: slice = block) -> Bools:
                 return allowed[rule[row[block][auction]], contract]
 
-            drawn = self.ladder.draw_many(segment.take(row[block]), None if everyone else may_bid, rng)
+            drawn = self.sampler.draw_many(segment.take(row[block]), None if everyone else may_bid, rng)
             winner[block], bid[block] = drawn
         return winner, bid
 
 
-def latest_tables(rows: pa.Table, day: date) -> Mapping[str, ServingPlan]:
+def latest_plans(rows: pa.Table, day: date) -> Mapping[str, ServingPlan]:
     """Each publisher's latest plan for ``day`` or before, from rows of ``bid_tables``."""
     schema = pa.schema([(column.name, column.type) for column in BID_TABLES.columns])
     if lacking := [name for name in schema.names if name not in rows.column_names]:
@@ -133,8 +130,8 @@ def latest_tables(rows: pa.Table, day: date) -> Mapping[str, ServingPlan]:
         return {}
     rows = rows.select(schema.names).cast(schema)
     publishers, publisher = encode(rows["publisher"])
-    dates, plan = encode(rows["plan_date"])
-    ordinal = np.array([planned.toordinal() if planned <= day else -1 for planned in dates])[plan]
+    dates, day_of_row = encode(rows["plan_date"])
+    ordinal = np.array([planned.toordinal() if planned <= day else -1 for planned in dates])[day_of_row]
     latest = np.zeros(len(publishers), np.int64)
     np.maximum.at(latest, publisher, ordinal)
     chosen = np.flatnonzero(ordinal == latest[publisher])
@@ -143,7 +140,7 @@ def latest_tables(rows: pa.Table, day: date) -> Mapping[str, ServingPlan]:
     groups = (chosen[start:stop] for start, stop in pairwise(offsets) if stop > start)
     # Taking from a column in many chunks would join them all, once for each publisher.
     rows = rows.combine_chunks()
-    return {tables.publisher: tables for tables in (ServingPlan(_at(rows, group)) for group in groups)}
+    return {plan.publisher: plan for plan in (ServingPlan(_at(rows, group)) for group in groups)}
 
 
 def _at(rows: Any, indices: Ints) -> Any:
@@ -158,7 +155,7 @@ def _sorted(texts: list[str], code: Ints) -> tuple[list[str], Ints]:
 
 
 def _curves(rows: pa.Table) -> BidCurves:
-    """The rows' curves, if each is a distribution."""
+    """The rows' bid curves. Raises ``StoreError`` if one is not a distribution."""
     bids, cdfs = rows["bid_cpm"].combine_chunks(), rows["cdf"].combine_chunks()
     flat_bids, flat_cdfs = bids.flatten(), cdfs.flatten()
     place = f"a row of {rows['publisher'][0].as_py()!r}"

@@ -78,9 +78,8 @@ def _encode(name: str, column: Any) -> tuple[list[str], Ints]:
     if column.null_count == len(column):
         return [""], np.zeros(len(column), np.int64)
     distinct, code = encode(column)
-    return [_text(name, value) for value in distinct], code.astype(
-        np.int64
-    ) if code.dtype.kind == "u" else code
+    signed = code.astype(np.int64) if code.dtype.kind == "u" else code
+    return [_text(name, value) for value in distinct], signed
 
 
 def _compact(numbers: Ints, limit: int) -> tuple[list[int], Ints]:

@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import date
@@ -16,6 +15,9 @@ from repbid.errors import RepbidError, StoreError
 from repbid.progress import log
 from repbid.tables.bids import BID_TABLES
 from repbid.tables.table import check_format, stamped
+
+#: Unless publishers are named, one that has no plan on this many of the latest planned days has left.
+LOOKBACK_DAYS = 14
 
 
 class Rows:
@@ -83,34 +85,31 @@ class Snapshot:
             raise StoreError(
                 f"{self.place} has no plan for {day} or before: {first}. Run the job for that day."
             )
-        wanted = "TRUE" if publishers is None else _among(publishers)
-        parts = [self._sql(f"SELECT * FROM bids WHERE plan_date = '{dates[-1]}' AND {wanted}")]
-        found = set(parts[0]["publisher"].unique().to_pylist())
-        if len(dates) > 1 and found != publishers:
-            wanted = "TRUE" if publishers is None else _among(publishers - found)
-            older = self._sql(
-                "SELECT publisher, max(plan_date) AS plan_date FROM bids "
-                f"WHERE plan_date < '{dates[-1]}' AND {wanted} GROUP BY publisher"
-            )
-            behind = defaultdict(list)
-            for row in older.to_pylist():
-                if row["publisher"] not in found:
-                    behind[row["plan_date"]].append(row["publisher"])
-            for planned, names in behind.items():
-                parts.append(
-                    self._sql(f"SELECT * FROM bids WHERE plan_date = '{planned}' AND {_among(names)}")
-                )
-        rows = pa.concat_tables(parts)
-        if len(rows) == 0:
+        parts: list[pa.Table] = []
+        found: set[str] = set()
+        for planned in reversed(dates if publishers else dates[-LOOKBACK_DAYS:]):
+            wanted = _among(publishers - found) if publishers else f"NOT {_among(found)}" if found else "TRUE"
+            try:
+                parts.append(self._sql(f"SELECT * FROM bids WHERE plan_date = '{planned}' AND {wanted}"))
+            except StoreError as error:
+                if not found:
+                    raise
+                # A still older plan could serve a contract that the damaged one had stopped.
+                log.warning(f"A publisher whose latest plan is for {planned} or before gets no bids. {error}")
+                break
+            found.update(parts[-1]["publisher"].unique().to_pylist())
+            if found == publishers:
+                break
+        if not found:
             raise StoreError(
                 f"{self.place} has no plan for {day} or before for {sorted(publishers or ())}. "
                 "Spell publishers as the contracts do."
             )
-        if publishers and (absent := publishers - set(rows["publisher"].unique().to_pylist())):
+        if publishers and (absent := publishers - found):
             log.warning(
                 f"{self.place} has no plan for {day} or before for {sorted(absent)}: they get no bids."
             )
-        return rows
+        return pa.concat_tables(parts)
 
     def _sql(self, query: str) -> pa.Table:
         with self._reading():

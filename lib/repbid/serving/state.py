@@ -19,7 +19,7 @@ class State:
     def __init__(self) -> None:
         self.day = Day(date.min)
         self.plans: Mapping[str, ServingPlan] = {}
-        self._ledger = WinCounts()
+        self._counts = WinCounts()
         self._ever_planned: set[tuple[str, str]] = set()
         self._lock = threading.Lock()
 
@@ -27,7 +27,7 @@ class State:
         """Serve ``plans`` on ``day`` from now on."""
         with self._lock:
             self._ever_planned.update((name, id_) for name, plan in plans.items() for id_ in plan.contracts)
-            self._ledger.forget({name: plan.plan_date for name, plan in plans.items()}, day.date)
+            self._counts.forget({name: plan.plan_date for name, plan in plans.items()}, day.date)
             self._enter(plans, day)
 
     def today(self) -> date:
@@ -44,7 +44,7 @@ class State:
         with self._lock:
             room = self._room(publisher, contract_id)
             wins = int(min(wins, room)) if within_limits else wins
-            self._ledger.add(publisher, contract_id, self.day.date, wins)
+            self._counts.add(publisher, contract_id, self.day.date, wins)
             if 0 < room <= wins:
                 plan = self.plans[publisher]
                 plan.is_open[plan.numbers[contract_id]] = False
@@ -57,14 +57,14 @@ class State:
             return self._room(publisher, contract_id)
 
     def own_wins(self) -> Wins:
-        """What ``count`` has counted."""
+        """The wins that this process has counted."""
         with self._lock:
-            return self._ledger.own()
+            return self._counts.own()
 
     def raise_others(self, totals: Wins) -> None:
         """Take in the totals of other servers."""
         with self._lock:
-            self._ledger.raise_others(totals)
+            self._counts.raise_others(totals)
             for publisher in {key[0] for key in totals} & self.plans.keys():
                 self._open(self.plans[publisher], self.day.date)
 
@@ -78,11 +78,11 @@ class State:
         if plan is None or contract_id not in plan.numbers:
             return 0
         terms = plan.terms[plan.numbers[contract_id]]
-        return self._ledger.room(publisher, contract_id, terms, plan.plan_date, self.day.date)
+        return self._counts.room(publisher, contract_id, terms, plan.plan_date, self.day.date)
 
     def _open(self, plan: ServingPlan, day: date) -> None:
         plan.is_open[:] = bytes(
-            self._ledger.room(plan.publisher, contract_id, terms, plan.plan_date, day) > 0
+            self._counts.room(plan.publisher, contract_id, terms, plan.plan_date, day) > 0
             for contract_id, terms in zip(plan.contracts, plan.terms, strict=True)
         )
 

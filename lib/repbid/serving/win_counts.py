@@ -16,7 +16,7 @@ _Counts = dict[tuple[str, str], dict[date, int]]
 
 
 class WinCounts:
-    """This server's wins, and the latest word on everyone else's. Not thread-safe."""
+    """This server's wins, and the latest totals of the other servers. Not thread-safe."""
 
     def __init__(self) -> None:
         self._own: _Counts = {}
@@ -51,7 +51,7 @@ class WinCounts:
         return max(min(to_goal, to_cap), 0)
 
     def forget(self, plan_dates: Mapping[str, date], day: date) -> None:
-        """Drop the days long before each publisher's plan."""
+        """Drop the counts of days long before each publisher's plan, which has allowed for them."""
         for counts in (self._own, self._others):
             for key, days in list(counts.items()):
                 first = plan_dates.get(key[0], day) - _KEPT
