@@ -1,13 +1,17 @@
 """The cache on real Delta tables: less is scanned, and the cells are those of a cold read."""
 
 import os
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
+from pathlib import Path
 
 import pytest
 
 from repbid.errors import InputError
-from repbid.logs.cache.store import Cache
+from repbid.logs import read_logs
+from repbid.logs.cache.store import HistogramCache
+from repbid.settings import load_settings
 from repbid.store.delta import Warehouse
 from repbid.tables.cache import HISTOGRAMS
 from tests.logs.support import HEADER, csv_text, everything, prices_of, random_rows, read, settings_for, write
@@ -90,14 +94,14 @@ def test_two_first_runs_at_once_count_each_row_once(spark, folder, cached):
 
 def interrupt(monkeypatch, method, before):
     """Call ``before`` once, ahead of the next call of one of the cache's methods."""
-    original = getattr(Cache, method)
+    original = getattr(HistogramCache, method)
 
     def interrupted(*arguments):
         monkeypatch.undo()
         before()
         return original(*arguments)
 
-    monkeypatch.setattr(Cache, method, interrupted)
+    monkeypatch.setattr(HistogramCache, method, interrupted)
 
 
 def test_a_killed_run_and_an_overtaken_one(folder, cached, monkeypatch):
@@ -118,7 +122,7 @@ def test_a_file_that_grows_under_the_scan_costs_only_its_own_days(folder, cached
     today = [("2026-06-02", "news", "NY", 1)]
     save(folder / "a.csv", [(NOON, "news", "CA", 1)])
     save(folder / "b.csv", today)
-    interrupt(monkeypatch, "pieces", lambda: save(folder / "b.csv", today * 2))
+    interrupt(monkeypatch, "entries", lambda: save(folder / "b.csv", today * 2))
     cached()
     after = cached()
     assert (prices_of(after), after.files_read) == ([("CA", 1, 1), ("NY", 1, 2)], 1)
@@ -157,3 +161,17 @@ def test_a_delta_table_is_cached_file_by_file(spark, folder, cached):
     logs = cached(format="delta", table="cached_auctions")
     spark.sql("DROP TABLE cached_auctions")
     assert (prices_of(logs), logs.files_read, logs.files_reused) == ([("a b/c", 1, 1), ("NY", 1, 1)], 1, 1)
+
+
+def test_a_released_cache_is_rebuilt(spark, tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "store" / "format_1", tmp_path / "released")
+    settings = load_settings(folder / "repbid.toml")
+    warehouse, days = Warehouse(spark, settings.output), (date(2026, 6, 1), date(2026, 6, 15))
+    released = set(warehouse.frame(HISTOGRAMS).select("fingerprint").collect())
+    cold, first, second = (
+        read_logs(spark, settings, *days, priced_from=days[0], cache=cache)
+        for cache in (None, warehouse, warehouse)
+    )
+    assert everything(cold) == everything(first) == everything(second) != {}
+    assert (first.files_read, second.files_read) == (1, 0)
+    assert released.isdisjoint(warehouse.frame(HISTOGRAMS).select("fingerprint").collect())

@@ -1,22 +1,21 @@
-"""Whatever runs came before, and whichever of their pieces are left, each row is counted once."""
+"""Whatever runs came before, and whichever of their entrys are left, each row is counted once."""
 
 from collections import Counter
-from datetime import timedelta
+from datetime import date
 
-import pyarrow as pa
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from repbid.logs.auctions import NO_DAY, SKIPPED
 from repbid.logs.cache.manifest import CacheManifest
 from repbid.logs.files.listing import LogFile
-from repbid.logs.times import EPOCH
 
-SCHEMA = pa.schema({"day": pa.date32(), "fault": pa.int64(), "first_tag": pa.int64(), "last_tag": pa.int64()})
+DAYS = [date(2026, 6, day) for day in range(1, 5)]
 
 #: A file's name, its time (so that tags collide), and the days of its rows; None removes it.
 changes = st.tuples(
-    st.sampled_from("abcde"), st.integers(1, 3), st.none() | st.sets(st.integers(NO_DAY, 4), max_size=3)
+    st.sampled_from("abcde"),
+    st.integers(1, 3),
+    st.none() | st.sets(st.sampled_from([None, *DAYS]), max_size=3),
 )
 #: Changes to the files, the first day to read, how many commits the run lags by, and whether it commits.
 runs = st.tuples(
@@ -24,18 +23,15 @@ runs = st.tuples(
 )
 
 
-def scan(ledger, days_of):
-    """What Spark would find: the (file, day) pairs that were wanted, and the rows that the ledger sees."""
-    found, rows = [], []
-    for job in ledger.jobs():
-        for file in job.files:
-            for day in days_of[file]:
-                fault = SKIPPED if day not in job.days else int(day == NO_DAY)
-                rows.append(
-                    dict(zip(SCHEMA.names, (EPOCH + timedelta(day), fault, file.tag, file.tag), strict=True))
-                )
-                found += [(file, day)] * (day in job.days)
-    return found, pa.Table.from_pylist(rows, SCHEMA)
+def scan(manifest, days_of):
+    """What Spark would find: the (file, day) pairs that were wanted, and the tags that it reports."""
+    rows = [
+        (file, day, day in job.days) for job in manifest.jobs() for file in job.files for day in days_of[file]
+    ]
+    tags = {day: [file.tag for file, on, _ in rows if on == day] for day in DAYS}
+    by_day = {day: (min(found), max(found)) for day, found in tags.items() if found}
+    undated = {file.tag for file, day, wanted in rows if wanted and day is None}
+    return [(file, day) for file, day, wanted in rows if wanted], (by_day, undated)
 
 
 @settings(max_examples=400)
@@ -48,22 +44,24 @@ def test_each_row_is_counted_once(history, additive):
             if days is not None:
                 files[name] = LogFile(name, 1, modified, len(days_of))
                 days_of[files[name]] = days
-        wanted = {NO_DAY, first, first + 1}
-        ledger = CacheManifest(list(files.values()), commits[max(len(commits) - 1 - behind, 0)], wanted)
-        found, rows = scan(ledger, days_of)
-        if not ledger.record(rows, {}, additive=additive):
-            found, rows = scan(ledger, days_of)
-            assert ledger.record(rows, {}, additive=additive)
-        reused = ledger.reused(first)
-        counted = Counter(found + [pair for piece in reused for pair in contents[piece.name]])
-        assert counted == Counter((file, day) for file in files.values() for day in days_of[file] & wanted)
+        wanted = set(DAYS[first - 1 : first + 1])
+        manifest = CacheManifest(list(files.values()), commits[max(len(commits) - 1 - behind, 0)], wanted)
+        found, tags = scan(manifest, days_of)
+        if not manifest.record(*tags, {}, additive=additive):
+            found, tags = scan(manifest, days_of)
+            assert manifest.record(*tags, {}, additive=additive)
+        reused = manifest.reused(min(wanted))
+        counted = Counter(found + [pair for entry in reused for pair in contents[entry.name]])
+        assert counted == Counter(
+            (file, day) for file in files.values() for day in days_of[file] & {None, *wanted}
+        )
         if not additive:
-            assert not ({day for _, day in found} & {piece.day for piece in reused}) - {NO_DAY}
-        for piece in ledger.added:
-            contents[piece.name] = [
-                (f, day) for f, day in found if day == piece.day and piece.part in (0, f.tag)
+            assert not ({day for _, day in found} & {entry.day for entry in reused}) - {None}
+        for entry in manifest.added:
+            contents[entry.name] = [
+                (f, day) for f, day in found if day == entry.day and entry.tag in (None, f.tag)
             ]
         if commits_too:
-            commits.append([piece for piece in commits[-1] if piece not in ledger.stale()] + ledger.added)
+            commits.append([entry for entry in commits[-1] if entry not in manifest.stale()] + manifest.added)
             if not behind:
                 assert CacheManifest(list(files.values()), commits[-1], wanted).jobs() == []

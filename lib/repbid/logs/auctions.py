@@ -19,11 +19,12 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from repbid.logs.layouts import Layout, has_bid_rows, label, layout
-from repbid.logs.numbers import SYMBOLS, number
+from repbid.logs.numbers import number
 from repbid.logs.rejects import Fault
 from repbid.logs.source import Field, Source
 from repbid.logs.sql import case, one_of, trimmed
 from repbid.logs.times import DAY, EPOCH, local_seconds, near, unix_seconds
+from repbid.parsing.numbers import CURRENCY_SIGNS
 from repbid.settings import Settings
 from repbid.settings.logs import LogSettings
 
@@ -123,7 +124,7 @@ def _compiled_apart(rows: DataFrame) -> DataFrame:
 
 def _numbers(source: Source, fields: Layout, logs: LogSettings) -> dict[str, str]:
     def read(field: Field | None) -> str:
-        symbol = "" if fields.currency else SYMBOLS.get(logs.currency, "")
+        symbol = "" if fields.currency else CURRENCY_SIGNS.get(logs.currency, "")
         return number(field, source.decimal, symbol) if field else "CAST(NULL AS DOUBLE)"
 
     rate = "1D"

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from repbid.errors import InputError
-from repbid.logs.delimited import Wanted
+from repbid.logs.files.columns import WantedColumns, fold
 from repbid.logs.numbers import number
-from repbid.logs.source import ABSENT, Field, Source, fold
+from repbid.logs.source import ABSENT, Field, Source
 from repbid.logs.sql import one_of, trimmed
 from repbid.settings.logs import AD_MANAGER_FORMATS, OPENRTB_FORMATS, LogSettings
 from repbid.spark.quoting import literal
@@ -41,7 +41,7 @@ class Layout:
     skip: str = "false"  #: Whether the row is no auction at all.
 
 
-def wanted_columns(logs: LogSettings) -> Wanted:
+def wanted_columns(logs: LogSettings) -> WantedColumns:
     """The columns to look for in a file, before it is read."""
     names = logs.columns
     times = tuple(_AD_MANAGER_TIMES) if logs.format in AD_MANAGER_FORMATS else ("timestamp",)
@@ -61,7 +61,9 @@ def wanted_columns(logs: LogSettings) -> Wanted:
         *logs.valid_bids,
         *logs.ignored_bids,
     )
-    return Wanted((names.time,) if names.time else times, (*filter(None, numbers),), (*filter(None, others),))
+    return WantedColumns(
+        (names.time,) if names.time else times, (*filter(None, numbers),), (*filter(None, others),)
+    )
 
 
 def has_bid_rows(logs: LogSettings) -> bool:

@@ -1,14 +1,11 @@
 """Reads OpenRTB requests and responses, bare or in Prebid Server's file log, as one row an impression."""
 
-from dataclasses import dataclass, field
+from pyspark.sql import DataFrame, SparkSession
 
-from pyspark.sql import DataFrame, DataFrameReader
-
-from repbid.logs.delimited import Wanted
-from repbid.logs.files.listing import TAG, LogFile
+from repbid.logs.files.dataset import FileGroup
 from repbid.logs.layouts import bid_filter
 from repbid.logs.numbers import NAN
-from repbid.logs.source import Field, Source
+from repbid.logs.source import TAG, Field, Source
 from repbid.logs.sql import case, one_of
 from repbid.logs.times import unix_seconds
 from repbid.settings.logs import LogSettings
@@ -22,40 +19,32 @@ _PREBID_AUCTIONS = ("/openrtb2/auction", "/openrtb2/amp", "/openrtb2/video")
 _ANSWER_WITHIN = 600
 
 
-@dataclass(frozen=True)
-class Lines:
-    """Lines of OpenRTB objects. All such files are read together: a response may be in any of them."""
-
-    logs: LogSettings = field(compare=False)
-    columns: tuple[str, ...] = ()
-
-    def source(self, reader: DataFrameReader, files: list[LogFile], wanted: Wanted) -> Source:
-        """One row for each impression of each request, with its highest bid in the run's currency."""
-        text = reader.text([file.uri for file in files]).selectExpr("value", f"{TAG} AS tag")
-        text = text.where("trim(value) != ''")
-        logs = self.logs
-        lines = _prebid(text) if logs.format == "prebid" else _paired(_openrtb(text), logs)
-        impressions = lines.selectExpr("*", f"explode_outer({_list('request', 'imp')}) AS imp")
-        frame = impressions.selectExpr("*", f"{_offers(logs)} AS offers")
-        rates = {**logs.rates, logs.currency: 1.0}
-        rate = case(((f"o.cur = '{code}'", f"{value!r}D") for code, value in rates.items()), 1)
-        unrated = f"filter(offers, o -> o.price IS NOT NULL AND NOT {one_of('o.cur', rates)})"
-        fixed = {
-            "price": Field(f"array_max(transform(offers, o -> o.price * {rate}))", "double"),
-            "currency": Field(f"get({unrated}, 0).cur"),
-            "publisher": Field(
-                f"coalesce({', '.join(_at(f'{kind}.publisher.id') for kind in ('site', 'app', 'dooh'))})"
-            ),
-        }
-        if logs.format == "prebid":
-            fixed["timestamp"] = Field(_get("line", "StartTime"))
-        return Source(
-            logs.name,
-            frame,
-            lambda name: fixed.get(name) or Field(_at(name)),
-            malformed="IF(imp IS NULL, value, NULL)",
-            tag="tag",
-        )
+def openrtb_source(spark: SparkSession, group: FileGroup, logs: LogSettings) -> Source:
+    """One row for each impression of each request, with its highest bid in the run's currency."""
+    text = group.load(spark.read.format("text")).selectExpr("value", f"{TAG} AS tag")
+    text = text.where("trim(value) != ''")
+    lines = _prebid(text) if logs.format == "prebid" else _paired(_openrtb(text), logs)
+    impressions = lines.selectExpr("*", f"explode_outer({_list('request', 'imp')}) AS imp")
+    frame = impressions.selectExpr("*", f"{_offers(logs)} AS offers")
+    rates = {**logs.rates, logs.currency: 1.0}
+    rate = case(((f"o.cur = '{code}'", f"{value!r}D") for code, value in rates.items()), 1)
+    unrated = f"filter(offers, o -> o.price IS NOT NULL AND NOT {one_of('o.cur', rates)})"
+    fixed = {
+        "price": Field(f"array_max(transform(offers, o -> o.price * {rate}))", "double"),
+        "currency": Field(f"get({unrated}, 0).cur"),
+        "publisher": Field(
+            f"coalesce({', '.join(_at(f'{kind}.publisher.id') for kind in ('site', 'app', 'dooh'))})"
+        ),
+    }
+    if logs.format == "prebid":
+        fixed["timestamp"] = Field(_get("line", "StartTime"))
+    return Source(
+        logs.name,
+        frame,
+        lambda name: fixed.get(name) or Field(_at(name)),
+        malformed="IF(imp IS NULL, value, NULL)",
+        tag="tag",
+    )
 
 
 def _get(variant: str, path: str, kind: str = "string") -> str:

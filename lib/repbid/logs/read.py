@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,14 +14,13 @@ from repbid.errors import StoreError
 from repbid.logs import limits
 from repbid.logs.auctions import SKIPPED
 from repbid.logs.cache.manifest import CacheManifest
-from repbid.logs.cache.store import Cache, Overtaken
+from repbid.logs.cache.store import EntryGone, HistogramCache
 from repbid.logs.collected import Publishers
 from repbid.logs.engine import scanning
+from repbid.logs.files.dataset import LogDataset
 from repbid.logs.rejects import review_rejects
 from repbid.logs.review import check_text, notes
 from repbid.logs.scan import SMALL, Scanner, days_of
-from repbid.logs.sources import Archive
-from repbid.logs.times import epoch_day
 from repbid.model.histogram import Cells
 from repbid.progress import log
 from repbid.settings import Settings
@@ -55,25 +54,25 @@ def read_logs(
     Before ``priced_from``, auctions that no contract won keep their volume alone. Apart from that, a day's
     cells depend on its rows and on nothing else. Raises ``InputError`` if the logs are not fit to plan from.
     """
-    days, logs = range(epoch_day(first), epoch_day(stop)), settings.logs
+    days, logs = [first + timedelta(n) for n in range((stop - first).days)], settings.logs
     # A response may be in any file, so what an OpenRTB file adds to a day is not a fact about that file.
     policy = "never" if cache is None or logs.format == "openrtb" else logs.cache
     least_bytes = {"auto": SMALL, "always": 0, "never": math.inf}[policy]
     with scanning(spark, settings), ExitStack() as cleanup:
-        archive = Archive.open(spark, logs, least_bytes=least_bytes)
+        archive = LogDataset.open(spark, logs, least_bytes=least_bytes)
         if cache and archive.files and archive.size >= least_bytes:
             schema = "" if archive.table is None else archive.table.schema.simpleString()
             scanner = Scanner(archive, settings, priced_from, cleanup, caching=True)
             try:
-                return _read(scanner, days, Cache(cache, settings, schema))
-            except Overtaken:
+                return _read(scanner, days, HistogramCache(cache, settings, schema))
+            except EntryGone:
                 log.info("Another run changed the cached histograms; scanning all the logs")
         return _read(Scanner(archive, settings, priced_from, cleanup, caching=False), days, None)
 
 
-def _read(scanner: Scanner, days: range, cache: Cache | None) -> Logs:
-    archive, settings, priced_from = scanner.archive, scanner.settings, epoch_day(scanner.priced_from)
-    ledger = CacheManifest(archive.files, cache.pieces() if cache else [], days)
+def _read(scanner: Scanner, days: list[date], cache: HistogramCache | None) -> Logs:
+    archive, settings, priced_from = scanner.archive, scanner.settings, scanner.priced_from
+    ledger = CacheManifest(archive.files, cache.entries() if cache else [], days)
     counts = scanner.counts(ledger)
     rows = fresh = counts.collected
     reused = ledger.reused(priced_from)
@@ -88,7 +87,7 @@ def _read(scanner: Scanner, days: range, cache: Cache | None) -> Logs:
     settled = pa.array([piece.day for piece in reused if piece.kind != "counts"], pa.date32())
     unsettled = _where(good, pc.invert(pc.is_in(good["day"], settled)))
     points = scanner.points(unsettled, ledger)
-    ledger.add_points(days_of(unsettled), priced_from)
+    ledger.add_atoms(days_of(unsettled), priced_from)
     if cache and ledger.added:
         try:
             cache.write(ledger, counts, points)

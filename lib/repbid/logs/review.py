@@ -6,16 +6,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from repbid.logs.auctions import SKIPPED
+from repbid.logs.files.dataset import LogDataset
 from repbid.logs.files.text import undecodable
 from repbid.logs.rejects import Rejects
-from repbid.logs.sources import Archive
 from repbid.logs.times import EPOCH
 from repbid.model.segment import escape
 from repbid.settings.logs import LogSettings
 from repbid.words import plural, some
 
 
-def check_text(histograms: pa.Table, archive: Archive) -> None:
+def check_text(histograms: pa.Table, archive: LogDataset) -> None:
     """Refuse labels in which Spark replaced bytes, further down a file than its encoding was checked."""
     for name in ("publisher", "segment", "contract_id"):
         garbled = pc.index(pc.match_substring(histograms[name], "\ufffd"), True).as_py()

@@ -11,14 +11,16 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 
 from repbid.logs import counting, labels, limits
-from repbid.logs.auctions import auctions, checked_rows
-from repbid.logs.cache.manifest import CacheManifest, Job
+from repbid.logs.auctions import NO_DAY, auctions, checked_rows
+from repbid.logs.cache.manifest import CacheManifest, ScanJob
 from repbid.logs.collected import Publishers, merge
+from repbid.logs.files.dataset import LogDataset
 from repbid.logs.files.listing import LogFile, changed
 from repbid.logs.histograms import SCHEMA, coarsened, histograms
 from repbid.logs.layouts import is_additive
 from repbid.logs.points import corrections, spikes
-from repbid.logs.sources import Archive
+from repbid.logs.sources import sources
+from repbid.logs.times import EPOCH, epoch_day
 from repbid.settings import Settings
 from repbid.spark import light_work
 
@@ -40,7 +42,7 @@ class Counts(NamedTuple):
 class Scanner:
     """Scans what a ledger asks for. What it persists in Spark is released with ``cleanup``."""
 
-    archive: Archive
+    archive: LogDataset
     settings: Settings
     priced_from: date
     cleanup: ExitStack
@@ -50,12 +52,12 @@ class Scanner:
     def counts(self, ledger: CacheManifest) -> Counts:
         """The histograms of the rows that no stored piece covers."""
         while True:  # The ledger turns a result down once at most: after that, it knows every file.
-            jobs = ledger.jobs() if self.archive.files else [Job([], ledger.days)]
+            jobs = ledger.jobs() if self.archive.files else [ScanJob([], ledger.days)]
             with self._mode(jobs):
                 counts = self._count(jobs)
             files = [file for job in jobs for file in job.files]
             moved = changed(self.archive.spark, files) if self.caching and files else {}
-            if ledger.record(counts.collected, moved, additive=is_additive(self.settings.logs)):
+            if ledger.record(*_tags(counts.collected), moved, additive=is_additive(self.settings.logs)):
                 return counts
 
     def points(self, rows: pa.Table, ledger: CacheManifest) -> pa.Table:
@@ -73,7 +75,7 @@ class Scanner:
                 return SCHEMA.empty_table()
             return corrections(auctions(checked, logs), bins, logs).toArrow().cast(SCHEMA)
 
-    def _count(self, jobs: Sequence[Job]) -> Counts:
+    def _count(self, jobs: Sequence[ScanJob]) -> Counts:
         rows, logs = self._checked(jobs, every_day=self.caching), self.settings.logs
         if rows is None:
             return Counts(SCHEMA.empty_table())
@@ -112,20 +114,31 @@ class Scanner:
         self.cleanup.callback(frame.persist().unpersist)
         return frame
 
-    def _checked(self, jobs: Sequence[Job], *, every_day: bool) -> DataFrame | None:
+    def _checked(self, jobs: Sequence[ScanJob], *, every_day: bool) -> DataFrame | None:
         self.files_read.update(file for job in jobs for file in job.files)
-        parts = [(source, job.days) for job in jobs for source in self.archive.sources(job.files)]
+        parts = [
+            (source, {epoch_day(day) if day else NO_DAY for day in job.days})
+            for job in jobs
+            for source in sources(self.archive, job.files)
+        ]
         return checked_rows(parts, self.settings, every_day=every_day) if parts else None
 
-    def _bytes(self, jobs: Sequence[Job]) -> float:
+    def _bytes(self, jobs: Sequence[ScanJob]) -> float:
         return (
             sum(file.size for job in jobs for file in job.files) if self.archive.files else self.archive.size
         )
 
-    def _mode(self, jobs: Sequence[Job]) -> AbstractContextManager[None]:
+    def _mode(self, jobs: Sequence[ScanJob]) -> AbstractContextManager[None]:
         return light_work(self.archive.spark) if self._bytes(jobs) < TINY else nullcontext()
 
 
-def days_of(rows: pa.Table) -> Collection[int]:
-    """The days that have histograms, counted from 1970."""
-    return pc.unique(rows["day"].cast(pa.int32())).to_pylist()
+def days_of(rows: pa.Table) -> Collection[date]:
+    """The days that have histograms."""
+    return pc.unique(rows["day"]).to_pylist()
+
+
+def _tags(rows: pa.Table) -> tuple[dict[date, tuple[int, int]], set[int]]:
+    undated = pc.and_(pc.equal(rows["day"], EPOCH), pc.greater(rows["fault"], 0))
+    spans = rows.group_by("day").aggregate([("first_tag", "min"), ("last_tag", "max")]).to_pylist()
+    by_day = {s["day"]: (s["first_tag_min"], s["last_tag_max"]) for s in spans if s["day"] != EPOCH}
+    return by_day, set(rows["first_tag"].filter(undated).to_pylist())

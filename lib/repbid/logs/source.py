@@ -1,7 +1,6 @@
 """Files that are written alike, as one frame whose columns can be asked for by name."""
 
-import difflib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,8 +8,12 @@ from pyspark.sql import DataFrame
 from pyspark.sql.types import StructType
 
 from repbid.errors import InputError
+from repbid.logs.files.columns import fold, no_column
+from repbid.logs.files.listing import TAG_SIZES
 from repbid.spark.quoting import quoted
-from repbid.words import some
+
+#: ``LogFile.tag`` of the file that a row is read from.
+TAG = f"unix_millis(_metadata.file_modification_time) * {TAG_SIZES} + _metadata.file_size % {TAG_SIZES}"
 
 
 class Field(NamedTuple):
@@ -42,19 +45,6 @@ class Source:
         if (field := self.find(name)) is None:
             raise InputError(no_column(self.name, name, setting, self.columns))
         return field
-
-
-def fold(name: str) -> str:
-    """A column's name, without what files of one folder may differ in."""
-    return name.strip().casefold()
-
-
-def no_column(place: str, name: str, setting: str, columns: Iterable[str]) -> str:
-    """The message for a column that is missing."""
-    spelled = {fold(column): column for column in columns}
-    nearest = difflib.get_close_matches(fold(name), spelled, n=1)
-    hint = f"Did you mean {spelled[nearest[0]]!r}?" if nearest else f"It has {some(spelled.values(), 12)}."
-    return f"{place} has no column {name!r}. {hint} Correct {setting}, or the file."
 
 
 def finder(

@@ -24,6 +24,22 @@ def marked_encoding(data: bytes) -> str | None:
     return next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
 
 
+def wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32 without a byte-order mark, known by where the zero bytes of its ASCII fall."""
+    head = data[:4096]
+    zeros = [head[offset::4].count(0) for offset in range(4)]
+    if sum(zeros) <= len(head) // 16:
+        return None
+    if len(head) // 4 in (zeros[0], zeros[3]) and min(zeros[1:3]) > len(head) // 8:
+        return "utf-32-le" if zeros[3] > zeros[0] else "utf-32-be"
+    return "utf-16-le" if zeros[1] + zeros[3] > zeros[0] + zeros[2] else "utf-16-be"
+
+
+def is_wide(encoding: str) -> bool:
+    """Whether a line end takes more than one byte, so that Spark cannot split the file into lines."""
+    return encoding.startswith(("utf-16", "utf-32"))
+
+
 def codec_name(name: str) -> str:
     """Python's own name for a text encoding. Raises ``ValueError`` for any other codec or word.
 

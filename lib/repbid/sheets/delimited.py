@@ -1,17 +1,15 @@
 """CSV files, whatever their encoding, separator and line ends."""
 
 import csv
-import io
 import re
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
 from repbid.errors import InputError
-from repbid.parsing.encodings import marked_encoding
+from repbid.parsing.encodings import marked_encoding, wide_encoding
+from repbid.parsing.separators import SEPARATORS, split_rows
 from repbid.sheets.raw_table import RawTable, Row, Unreadable, tidy
-
-SEPARATORS = ",;\t|"
 
 _DECLARED = re.compile(r'"?sep=([^\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 
@@ -35,7 +33,7 @@ def text_grids(data: bytes, place: str, encoding: str | None, section: str) -> I
 
 def _decode(data: bytes, place: str, encoding: str | None, section: str) -> tuple[str, bool]:
     """The text, and whether more of it than its ASCII can be trusted."""
-    marked = marked_encoding(data) or _wide_encoding(data)
+    marked = marked_encoding(data) or wide_encoding(data)
     if marked is None:
         with suppress(UnicodeDecodeError):
             text = data.decode("utf-8")
@@ -55,22 +53,10 @@ def _decode(data: bytes, place: str, encoding: str | None, section: str) -> tupl
         ) from None
 
 
-def _wide_encoding(data: bytes) -> str | None:
-    """UTF-16 or UTF-32 without a byte-order mark, known by where the zero bytes of its ASCII fall."""
-    head = data[:4096]
-    zeros = [head[offset::4].count(0) for offset in range(4)]
-    if sum(zeros) <= len(head) // 16:
-        return None
-    if len(head) // 4 in (zeros[0], zeros[3]) and min(zeros[1:3]) > len(head) // 8:
-        return "utf-32-le" if zeros[3] > zeros[0] else "utf-32-be"
-    return "utf-16-le" if zeros[1] + zeros[3] > zeros[0] + zeros[2] else "utf-16-be"
-
-
 def _split(text: str, place: str, separator: str) -> RawTable:
     grid = RawTable(place, [], separator, unterminated=not text.endswith(("\n", "\r")))
-    lines = io.StringIO(re.sub("\r+\n", "\n", text), newline=None)
     try:
-        for cells in csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True):
+        for cells in split_rows(re.sub("\r+\n", "\n", text), separator, strict=True):
             grid.rows.append(Row(len(grid.rows) + 1, list(map(tidy, cells))))
     except csv.Error as error:
         grid.problems.append(

@@ -9,10 +9,11 @@ from typing import Any, TypeVar
 
 from repbid.errors import InputError
 from repbid.model.targeting import nearest_texts
+from repbid.parsing.numbers import currency, marks_shown
 from repbid.settings.sheets import SheetSettings
 from repbid.sheets.dates import DateStyle
 from repbid.sheets.header import Field, find_layout, fold
-from repbid.sheets.numbers import NumberStyle, currency, marks_shown
+from repbid.sheets.numbers import NumberStyle
 from repbid.sheets.raw_table import BadCell, RawTable, Unreadable
 
 #: Past this many problems the rest are only counted.

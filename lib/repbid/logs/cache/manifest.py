@@ -1,185 +1,198 @@
-"""Decides what must be scanned, given the files that there are and the pieces that earlier scans left.
+"""Decides which files to scan, given the files that exist and the entries that earlier scans cached.
 
-A piece is a fact about versions of files, and stays true for ever:
+A cache entry states a fact about exact versions of some files, so it never becomes false. Its kinds are:
 
-- ``seen``: these files were scanned. The same scan's ``span`` pieces say which may have rows on each day.
-- ``counts``: the histograms of all the rows that these files have on a day.
-- ``points``: what to add to the counts of just these files, to set the heavy prices apart.
-  ``won_points`` covers only the auctions that contracts won.
+- ``seen``: these files were scanned.
+- ``span``: of the files that the same scan saw, these may have rows on this day.
+- ``counts``: the histograms of all the rows that these files have on this day.
+- ``atoms``: what to add to the counts of exactly these files, to give each heavy price a cell of its own.
+  ``won_atoms`` does so only for the auctions that contracts won.
 
-So any mix of pieces is sound, whichever runs wrote them and whichever were killed. A day is the sum of
-counts whose files all still exist and do not overlap, and of the new files. If those leave out a known
-file, the day is scanned again.
+Any mix of entries is therefore sound, whichever runs wrote them and whichever were killed. A day is the sum
+of the new files' counts and of cached counts whose files all still exist and do not overlap. If that would
+leave out a known file, the whole day is scanned again.
+
+Rows whose time is unreadable have the day ``None``. They are counted file by file.
 """
 
 import uuid
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from datetime import date
 from typing import NamedTuple
 
-import pyarrow as pa
-import pyarrow.compute as pc
-
-from repbid.logs.auctions import NO_DAY
 from repbid.logs.files.listing import LogFile
+
+Day = date | None
 
 
 class CacheEntry(NamedTuple):
-    """What a piece is about. ``files`` holds ``LogFile.id``."""
+    """What some rows of the cache are about."""
 
-    scan: str
+    scan: str  #: Names the run that wrote it.
     kind: str
-    day: int
-    part: int  #: The file's tag in the counts of ``NO_DAY``, which are kept file by file; else 0.
-    files: frozenset[int]
+    day: Day
+    tag: int | None  #: For the counts of rows without a day, ``LogFile.tag`` of their files.
+    files: frozenset[int]  #: ``LogFile.id`` of each file.
 
     @property
     def name(self) -> str:
-        """All but the files, as text."""
-        return f"{self.scan}/{self.kind}/{self.day}/{self.part}"
+        """All but the files, joined by slashes: ``scan/counts/2026-06-01`` or ``scan/counts/TAG``."""
+        return "/".join(str(part) for part in (self.scan, self.kind, self.day, self.tag) if part is not None)
 
     @classmethod
     def named(cls, name: str, files: Iterable[int]) -> "CacheEntry":
-        """The piece with a ``name``."""
-        scan, kind, day, part = name.split("/")
-        return cls(scan, kind, int(day), int(part), frozenset(files))
+        """The entry with a ``name``."""
+        scan, kind, *rest = name.split("/")
+        if rest and "-" in rest[0][1:]:
+            return cls(scan, kind, date.fromisoformat(rest[0]), None, frozenset(files))
+        return cls(scan, kind, None, int(rest[0]) if rest else None, frozenset(files))
 
 
-class Job(NamedTuple):
+class ScanJob(NamedTuple):
     """Files to scan, and the days to take from them."""
 
     files: list[LogFile]
-    days: frozenset[int]
+    days: frozenset[Day]
 
 
 class CacheManifest:
-    """One run's account of files and pieces."""
+    """One run's account of which cached entries it reuses, which files it scans, and what it adds."""
 
-    def __init__(self, files: Sequence[LogFile], pieces: Sequence[CacheEntry], days: Iterable[int]) -> None:
+    def __init__(self, files: Sequence[LogFile], stored: Sequence[CacheEntry], days: Iterable[date]) -> None:
         self.scan = uuid.uuid4().hex
         self.files = {file.id: file for file in files}
-        self.days = frozenset(days) | {NO_DAY}
+        self._dates = frozenset(days)
+        self.days: frozenset[Day] = self._dates | {None}
         self.added: list[CacheEntry] = []
-        self._stored = sorted(pieces, key=lambda piece: (-len(piece.files), piece.name))
-        self._unknown, self._touching = set(self.files), defaultdict[int, set[int]](set)
-        self._facts: set[str] = set()
+        self._stored = sorted(stored, key=lambda entry: (-len(entry.files), entry.name))
+        self._new_files, self._files_on = set(self.files), defaultdict[Day, set[int]](set)
+        self._useful_scans: set[str] = set()
         self._learn(self._stored)
-        self._counts: dict[int, list[CacheEntry]] = defaultdict(list)
-        covered: dict[int, set[int]] = defaultdict(set)
-        known = self.files.keys() - self._unknown
-        for piece in self._stored:
-            if piece.kind == "counts" and piece.files <= known and piece.files.isdisjoint(covered[piece.day]):
-                self._counts[piece.day].append(piece)
-                covered[piece.day] |= piece.files
-        self._undated = self._touching[NO_DAY] - covered[NO_DAY]
-        self._gaps: set[int] = set()
-        self._reopen(day for day in self.days - {NO_DAY} if not self._touching[day] <= covered[day])
+        self._counts: dict[Day, list[CacheEntry]] = defaultdict(list)
+        covered: dict[Day, set[int]] = defaultdict(set)
+        known = self.files.keys() - self._new_files
+        for entry in self._stored:
+            if entry.kind == "counts" and entry.files <= known and entry.files.isdisjoint(covered[entry.day]):
+                self._counts[entry.day].append(entry)
+                covered[entry.day] |= entry.files
+        self._undated_files = self._files_on[None] - covered[None]
+        self._rescanned: set[date] = set()
+        self._rescan(day for day in self._dates if not self._files_on[day] <= covered[day])
 
-    def jobs(self) -> list[Job]:
+    def jobs(self) -> list[ScanJob]:
         """The scans that complete every day. No file is in two of them."""
-        old = set().union(*(self._touching[day] for day in self._gaps)) - self._undated
-        groups = ((self._unknown, self.days), (old, self._gaps), (self._undated, self._gaps | {NO_DAY}))
-        return [Job(self._listed(ids), frozenset(days)) for ids, days in groups if ids]
+        old = set().union(*(self._files_on[day] for day in self._rescanned)) - self._undated_files
+        again = frozenset[Day](self._rescanned)
+        groups = ((self._new_files, self.days), (old, again), (self._undated_files, again | {None}))
+        return [ScanJob(self._listed(ids), days) for ids, days in groups if ids]
 
-    def job_for(self, days: Collection[int]) -> Job:
-        """A scan of all the rows of some days, once every file is known."""
-        return Job(self._listed(set().union(*(self._touching[day] for day in days))), frozenset(days))
+    def job_for(self, days: Collection[date]) -> ScanJob:
+        """A scan of all the rows of some days. Ask for it after ``record``."""
+        return ScanJob(self._listed(set().union(*(self._files_on[day] for day in days))), frozenset(days))
 
-    def record(self, rows: pa.Table, changed: Mapping[LogFile, int | None], *, additive: bool) -> bool:
-        """Note the result of scanning ``jobs()``. False if the result is of no use, and there are new jobs.
+    def record(
+        self,
+        tags_by_day: Mapping[date, tuple[int, int]],
+        undated_tags: Collection[int],
+        changed: Mapping[LogFile, int | None],
+        *,
+        additive: bool,
+    ) -> bool:
+        """Note what ``jobs()`` found. Returns False if it must be discarded, and ``jobs()`` scanned anew.
 
-        That is so where a day's rows must be seen together, and new files have rows on a day of old ones.
+        That happens at most once: when rows are not ``additive``, because several make one auction, and a
+        new file has rows on a cached day.
+
+        ``tags_by_day`` has the least and greatest file tag among each day's rows, wanted or not.
+        ``undated_tags`` has the tags of rejected rows without a day. ``changed`` has the files that changed
+        during the scan, each with its present tag.
         """
-        new, spans = frozenset(self._unknown), self._spans(rows, changed)
+        new, spans = frozenset(self._new_files), self._spans(tags_by_day, undated_tags, changed)
         if new:
-            facts = [CacheEntry(self.scan, "seen", NO_DAY, 0, new)]
-            facts += [
-                CacheEntry(self.scan, "span", day, 0, frozenset(ids)) for day, ids in spans.items() if ids
-            ]
+            facts = [self._entry("seen", None, new)]
+            facts += [self._entry("span", day, ids) for day, ids in spans.items() if ids]
             self.added += facts
             self._learn(facts)
-        self._undated |= spans.get(NO_DAY, set())
-        dated = {day for day in self.days - {NO_DAY} if spans.get(day)}
+        self._undated_files |= spans[None]
+        dated = {day for day in self._dates if spans.get(day)}
         if new and not additive and any(self._counts[day] for day in dated):
-            self._reopen(dated)
+            self._rescan(dated)
             return False
-        for day in dated | self._gaps:
-            ids = spans.get(day, set()) | (self._touching[day] if day in self._gaps else set())
-            self.added.append(CacheEntry(self.scan, "counts", day, 0, frozenset(ids)))
+        for day in dated | self._rescanned:
+            ids = self._files_on[day] if day in self._rescanned else spans[day]
+            self.added.append(self._entry("counts", day, ids | spans.get(day, set())))
         by_tag = defaultdict(set)
-        for id_ in self._undated:
+        for id_ in self._undated_files:
             by_tag[self.files[id_].tag].add(id_)
-        self.added += [
-            CacheEntry(self.scan, "counts", NO_DAY, tag, frozenset(ids)) for tag, ids in by_tag.items()
-        ]
+        self.added += [self._entry("counts", None, ids, tag) for tag, ids in by_tag.items()]
         return True
 
-    def reused(self, priced_from: int) -> list[CacheEntry]:
-        """The stored pieces that, with the scan, make up the days."""
-        points = {
-            piece.day: piece
-            for piece in sorted(self._points(), key=lambda piece: piece.kind == "points")
-            if piece.day in self.days and (piece.kind == "points" or piece.day < priced_from)
+    def reused(self, priced_from: date) -> list[CacheEntry]:
+        """The stored entries that, with the scan, make up the days."""
+        atoms = {
+            entry.day: entry
+            for entry in sorted(self._valid_atoms(), key=lambda entry: entry.kind == "atoms")
+            if entry.day and entry.day in self._dates and (entry.kind == "atoms" or entry.day < priced_from)
         }
-        return [*(piece for day in self.days for piece in self._counts[day]), *points.values()]
+        return [*(entry for day in self.days for entry in self._counts[day]), *atoms.values()]
 
-    def add_points(self, days: Iterable[int], priced_from: int) -> None:
+    def add_atoms(self, days: Iterable[date], priced_from: date) -> None:
         """Note that the heavy prices of some days have been looked for."""
         for day in days:
-            kind = "points" if day >= priced_from else "won_points"
-            self.added.append(CacheEntry(self.scan, kind, day, 0, frozenset(self._touching[day])))
+            kind = "atoms" if day >= priced_from else "won_atoms"
+            self.added.append(self._entry(kind, day, self._files_on[day]))
 
     def stale(self) -> list[CacheEntry]:
-        """The stored pieces that no later run is likely to use."""
-        renewed = {piece.day for piece in self.added if piece.kind.endswith("points")}
-        kept = {piece for pieces in self._counts.values() for piece in pieces}
-        kept |= {piece for piece in self._points() if piece.day not in renewed}
-        is_fact = {
-            piece: piece.kind in ("seen", "span") and piece.scan in self._facts for piece in self._stored
-        }
-        return [piece for piece in self._stored if piece not in kept and not is_fact[piece]]
+        """The stored entries that no later run is likely to use."""
+        renewed = {entry.day for entry in self.added if entry.kind.endswith("atoms")}
+        kept = {entry for entries in self._counts.values() for entry in entries}
+        kept |= {entry for entry in self._valid_atoms() if entry.day not in renewed}
+        kept |= {e for e in self._stored if e.kind in ("seen", "span") and e.scan in self._useful_scans}
+        return [entry for entry in self._stored if entry not in kept]
 
-    def _points(self) -> list[CacheEntry]:
-        return [p for p in self._stored if p.kind.endswith("points") and p.files == self._touching[p.day]]
+    def _entry(self, kind: str, day: Day, ids: Iterable[int], tag: int | None = None) -> CacheEntry:
+        return CacheEntry(self.scan, kind, day, tag, frozenset(ids))
+
+    def _valid_atoms(self) -> list[CacheEntry]:
+        return [e for e in self._stored if e.kind.endswith("atoms") and e.files == self._files_on[e.day]]
 
     def _listed(self, ids: Iterable[int]) -> list[LogFile]:
         return sorted(self.files[id_] for id_ in ids)
 
-    def _reopen(self, days: Iterable[int]) -> None:
+    def _rescan(self, days: Iterable[date]) -> None:
         for day in days:
-            self._gaps.add(day)
+            self._rescanned.add(day)
             self._counts[day] = []
 
-    def _learn(self, pieces: Sequence[CacheEntry]) -> None:
+    def _learn(self, entries: Sequence[CacheEntry]) -> None:
         """Take each file's days from the first scan that saw it."""
-        news = {}
-        for piece in pieces:
-            if piece.kind == "seen" and (ids := piece.files & self._unknown):
-                news[piece.scan] = ids
-                self._unknown -= ids
-        for piece in pieces:
-            if piece.kind == "span" and piece.scan in news:
-                self._touching[piece.day] |= piece.files & news[piece.scan]
-        self._facts |= news.keys()
+        first_seen = {}
+        for entry in entries:
+            if entry.kind == "seen" and (ids := entry.files & self._new_files):
+                first_seen[entry.scan] = ids
+                self._new_files -= ids
+        for entry in entries:
+            if entry.kind == "span" and entry.scan in first_seen:
+                self._files_on[entry.day] |= entry.files & first_seen[entry.scan]
+        self._useful_scans |= first_seen.keys()
 
-    def _spans(self, rows: pa.Table, changed: Mapping[LogFile, int | None]) -> dict[int, set[int]]:
-        """For each day, the new files whose tags lie between the least and the greatest of its rows'.
+    def _spans(
+        self,
+        tags_by_day: Mapping[date, tuple[int, int]],
+        undated_tags: Collection[int],
+        changed: Mapping[LogFile, int | None],
+    ) -> dict[Day, set[int]]:
+        """For each day, the new files whose tags lie between the least and the greatest of its rows' tags.
 
-        A file that changed under the scan is added to the days that it may have reached. The pieces of
+        A file that changed during the scan is added to the days that it may have reached. The entries of
         those days then name a version that is gone, and are never used.
         """
-        days = rows["day"].cast(pa.int32())
-        tags = {id_: self.files[id_].tag for id_ in self._unknown}
+        tags = {id_: self.files[id_].tag for id_ in self._new_files}
         listed = {file.tag for file in self.files.values()}
-        is_undated = pc.and_(pc.equal(days, NO_DAY), pc.greater(rows["fault"], 0))
-        undated = set(rows["first_tag"].filter(is_undated).to_pylist())
-        spans = {NO_DAY: {id_ for id_, tag in tags.items() if tag in undated}}
-        ranges = pa.table({"day": days, "low": rows["first_tag"], "high": rows["last_tag"]}).group_by("day")
-        for span in ranges.aggregate([("low", "min"), ("high", "max")]).to_pylist():
-            day, low, high = span["day"], span["low_min"], span["high_max"]
-            if day == NO_DAY:
-                continue
+        spans: dict[Day, set[int]] = {None: {id_ for id_, tag in tags.items() if tag in undated_tags}}
+        for day, (low, high) in tags_by_day.items():
             spans[day] = {id_ for id_, tag in tags.items() if low <= tag <= high}
             if not {low, high} <= listed or any(tag and low <= tag <= high for tag in changed.values()):
-                spans[day] |= {file.id for file in changed} or self._unknown
+                spans[day] |= {file.id for file in changed} or self._new_files
         return spans

@@ -1,4 +1,4 @@
-"""Keeps the ledger's pieces in the ``histograms`` table. A run adds its own in one commit, or none."""
+"""Keeps cache entries in the ``histograms`` table. A run adds all of its entries in one commit."""
 
 import hashlib
 import json
@@ -19,22 +19,22 @@ from repbid.spark.quoting import literal
 from repbid.store.delta import Warehouse
 from repbid.tables.cache import HISTOGRAMS
 
-#: Raise this whenever the same files and settings would give other histograms.
-METHOD = 1
+#: Raise this whenever the same files and settings would give other rows. Older rows are then dropped.
+METHOD = 2
 
 #: Settings that play no part in what a file's histograms are.
 _IRRELEVANT = {"path", "table", "cache", "max_reject_share"}
 
-#: Histograms of fewer bytes than this are written sooner than Spark can compile the write.
+#: Histograms of fewer bytes than this take less time to write than Spark would spend compiling the write.
 _LIGHT_BYTES = 8 << 20
 
 
-class Overtaken(Exception):
-    """Another run removed a piece after this one chose it."""
+class EntryGone(Exception):
+    """Another run removed an entry after this one chose it."""
 
 
-class Cache:
-    """The pieces that were made with one set of settings."""
+class HistogramCache:
+    """The entries that were made with one set of settings."""
 
     def __init__(self, warehouse: Warehouse, settings: Settings, table_schema: str) -> None:
         self._warehouse = warehouse
@@ -45,7 +45,7 @@ class Cache:
         with light_work(warehouse.spark):
             self._frame = warehouse.frame(HISTOGRAMS) if warehouse.exists(HISTOGRAMS) else None
 
-    def pieces(self) -> list[CacheEntry]:
+    def entries(self) -> list[CacheEntry]:
         """What is stored."""
         if self._frame is None:
             return []
@@ -56,39 +56,39 @@ class Cache:
             CacheEntry.named(row.piece, row.files) for row in rows if row.fingerprint == self._fingerprint
         ]
 
-    def read(self, pieces: Sequence[CacheEntry], priced_from: date) -> pa.Table:
-        """The histograms of stored pieces. Raises ``Overtaken`` unless all of them are still there."""
+    def read(self, entries: Sequence[CacheEntry], priced_from: date) -> pa.Table:
+        """The histograms of stored entries. Raises ``EntryGone`` unless all of them are still there."""
         assert self._frame is not None
         with light_work(self._warehouse.spark):
-            rows = coarsened(self._frame.where(_among(pieces)).select(*COLUMNS), priced_from).toArrow()
-        if rows["fault"].null_count != len(pieces):  # Each piece has one row of files, which has no fault.
-            raise Overtaken
+            rows = coarsened(self._frame.where(_among(entries)).select(*COLUMNS), priced_from).toArrow()
+        if rows["fault"].null_count != len(entries):  # Each entry has one row of files, which has no fault.
+            raise EntryGone
         return rows.filter(pc.is_valid(rows["fault"])).cast(SCHEMA)
 
-    def write(self, ledger: CacheManifest, counts: Counts, points: pa.Table) -> None:
-        """Add the run's pieces, and drop those that are stale or were made with other settings."""
-        names = {piece.day: piece.name for piece in ledger.added if piece.kind.endswith("points")}
-        of_points = [names[day] for day in points["day"].cast(pa.int32()).to_pylist()]
-        named_points = points.append_column("piece", pa.array(of_points, pa.string()))
-        files = pa.array([sorted(piece.files) for piece in ledger.added], pa.list_(pa.int64()))
-        heads = pa.table({"piece": [piece.name for piece in ledger.added], "files": files})
-        small = pa.concat_tables([named_points, heads], promote_options="default").combine_chunks()
+    def write(self, manifest: CacheManifest, counts: Counts, atoms: pa.Table) -> None:
+        """Add the run's entries, and drop those that are stale or were made with other settings."""
+        names = {entry.day: entry.name for entry in manifest.added if entry.kind.endswith("atoms")}
+        of_atoms = [names[day] for day in atoms["day"].to_pylist()]
+        named_atoms = atoms.append_column("piece", pa.array(of_atoms, pa.string()))
+        files = pa.array([sorted(entry.files) for entry in manifest.added], pa.list_(pa.int64()))
+        heads = pa.table({"piece": [entry.name for entry in manifest.added], "files": files})
+        small = pa.concat_tables([named_atoms, heads], promote_options="default").combine_chunks()
         with light_work(self._warehouse.spark) if counts.collected.nbytes < _LIGHT_BYTES else nullcontext():
             rows = self._warehouse.spark.createDataFrame(small)
             if counts.whole is not None:
-                part = f"IF(unix_date(day) = {NO_DAY}, first_tag, 0L)"
-                name = f"concat_ws('/', '{ledger.scan}', 'counts', unix_date(day), {part}) AS piece"
+                part = f"IF(unix_date(day) = {NO_DAY}, string(first_tag), string(day))"
+                name = f"concat_ws('/', '{manifest.scan}', 'counts', {part}) AS piece"
                 named = counts.whole.where(f"fault != {SKIPPED}").selectExpr("*", name)
-                rows = rows.unionByName(named.where(_among(ledger.added)), allowMissingColumns=True)
+                rows = rows.unionByName(named.where(_among(manifest.added)), allowMissingColumns=True)
             rows = rows.selectExpr("*", f"{literal(self._fingerprint)} AS fingerprint")
-            if (stale := ledger.stale()) or self._others:
+            if (stale := manifest.stale()) or self._others:
                 others = [f"fingerprint = {literal(other)}" for other in sorted(self._others)]
                 self._warehouse.replace(
-                    HISTOGRAMS, rows, " OR ".join([_among([*stale, *ledger.added]), *others])
+                    HISTOGRAMS, rows, " OR ".join([_among([*stale, *manifest.added]), *others])
                 )
             else:
                 self._warehouse.append(HISTOGRAMS, rows)
 
 
-def _among(pieces: Sequence[CacheEntry]) -> str:
-    return f"piece IN ({', '.join(literal(piece.name) for piece in pieces)})"
+def _among(entries: Sequence[CacheEntry]) -> str:
+    return f"piece IN ({', '.join(literal(entry.name) for entry in entries)})"

@@ -13,10 +13,8 @@ from pyspark.sql import SparkSession
 from repbid.errors import InputError
 from repbid.settings.base import is_uri
 
-_SIZES = 2**20
-
-#: ``LogFile.tag`` of the file that a row is read from.
-TAG = f"unix_millis(_metadata.file_modification_time) * {_SIZES} + _metadata.file_size % {_SIZES}"
+#: A tag holds a file's size modulo this.
+TAG_SIZES = 2**20
 
 
 class LogFile(NamedTuple):
@@ -36,13 +34,25 @@ class LogFile(NamedTuple):
 
     @property
     def tag(self) -> int:
-        """A number that rises with the file's time, and that Spark can give each row for next to nothing."""
-        return self.modified * _SIZES + self.size % _SIZES
+        """A number that rises with the file's time. It is much cheaper to give each row than the path."""
+        return self.modified * TAG_SIZES + self.size % TAG_SIZES
 
     @property
     def uri(self) -> str:
         """What to give Spark, which takes every path for a glob on the cluster's default file system."""
         return escape_glob(self.path if is_uri(self.path) else f"file:{self.path}")
+
+
+class OpenFile:
+    """A file whose bytes can be read from the driver."""
+
+    def __init__(self, spark: SparkSession, file: LogFile) -> None:
+        self.path, self.size = file.path, file.size
+        self._spark, self._file = spark, file
+
+    def read(self, start: int, count: int) -> bytes:
+        """Up to ``count`` bytes as they are stored. A negative ``start`` counts from the end."""
+        return read_bytes(self._spark, self._file, max(self.size + start, 0) if start < 0 else start, count)
 
 
 def escape_glob(path: str) -> str:

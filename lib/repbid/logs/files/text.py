@@ -10,11 +10,10 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import pyarrow as pa
-from pyspark.sql import SparkSession
 
 from repbid.errors import InputError
-from repbid.logs.files.listing import LogFile, read_bytes
-from repbid.parsing.encodings import marked_encoding
+from repbid.logs.files.listing import OpenFile
+from repbid.parsing.encodings import is_wide, marked_encoding
 
 #: How much of a file's text is looked at.
 HEAD = 2**17
@@ -69,25 +68,20 @@ class Text(NamedTuple):
     open_line: str  #: The last line if no line end follows it, and if it can be seen.
 
 
-def look(spark: SparkSession, file: LogFile, code_page: str | None) -> Text:
+def peek(file: OpenFile, code_page: str | None) -> Text:
     """Read the start and the end of a file. Raises ``InputError`` if it cannot be read as text."""
-    stored = read_bytes(spark, file, 0, HEAD)
+    stored = file.read(0, HEAD)
     codec = _codec(file, stored)
-    head = stored if codec is None else _expand(spark, file, codec, stored)
+    head = stored if codec is None else _expand(file, codec, stored)
     encoding = _encoding(file, head, code_page)
     lines = _LINE_END.split(_decode(file, head, encoding).removeprefix("\ufeff"))
     if len(head) < HEAD:
         return Text(encoding, lines, lines[-1])
     open_line = ""
     if codec is None and not is_wide(encoding):
-        tail = _LINE_END.split(read_bytes(spark, file, file.size - HEAD, HEAD).decode(encoding, "replace"))
+        tail = _LINE_END.split(file.read(-HEAD, HEAD).decode(encoding, "replace"))
         open_line = tail[-1] if len(tail) > 1 else ""
     return Text(encoding, lines[:-1], open_line)
-
-
-def is_wide(encoding: str) -> bool:
-    """Whether a line end takes more than one byte, so that Spark cannot split the file into lines."""
-    return encoding.startswith(("utf-16", "utf-32"))
 
 
 def truncated(path: str, sign: str) -> InputError:
@@ -95,7 +89,7 @@ def truncated(path: str, sign: str) -> InputError:
     return InputError(f"{path} is truncated or damaged: {sign}. Copy it again, or move it out of logs.path.")
 
 
-def _codec(file: LogFile, stored: bytes) -> _Codec | None:
+def _codec(file: OpenFile, stored: bytes) -> _Codec | None:
     """Spark goes by a file's suffix alone, so the suffix must be true."""
     for magic, what in _NOT_TEXT.items():
         if stored.startswith(magic):
@@ -113,10 +107,10 @@ def _codec(file: LogFile, stored: bytes) -> _Codec | None:
     return None
 
 
-def _expand(spark: SparkSession, file: LogFile, codec: _Codec, stored: bytes) -> bytes:
+def _expand(file: OpenFile, codec: _Codec, stored: bytes) -> bytes:
     if min(codec.enough, file.size) > len(stored):
-        stored = read_bytes(spark, file, 0, codec.enough)
-    if codec is _CODECS["bzip2"] and not _ends_bzip2(read_bytes(spark, file, max(file.size - 11, 0), 11)):
+        stored = file.read(0, codec.enough)
+    if codec is _CODECS["bzip2"] and not _ends_bzip2(file.read(-11, 11)):
         raise truncated(file.path, "the bzip2 stream has no end")
     try:
         head = codec.expand(stored)
@@ -127,7 +121,7 @@ def _expand(spark: SparkSession, file: LogFile, codec: _Codec, stored: bytes) ->
     return head
 
 
-def _check_whole(file: LogFile, codec: _Codec, stored: bytes) -> None:
+def _check_whole(file: OpenFile, codec: _Codec, stored: bytes) -> None:
     """Spark finds a long stream's missing end. A short one may hold no rows, and never get to Spark."""
     name = next(name for name, known in _CODECS.items() if known is codec)
     if len(stored) == file.size and name != "bzip2":
@@ -143,7 +137,7 @@ def _ends_bzip2(tail: bytes) -> bool:
     return any((bits >> (32 + padding)) % 2**48 == 0x177245385090 for padding in range(8))
 
 
-def _encoding(file: LogFile, head: bytes, code_page: str | None) -> str:
+def _encoding(file: OpenFile, head: bytes, code_page: str | None) -> str:
     if marked := marked_encoding(head):
         return marked.removesuffix("-sig")
     if b"\0" in head[:64]:
@@ -162,7 +156,7 @@ def _encoding(file: LogFile, head: bytes, code_page: str | None) -> str:
     return code_page
 
 
-def _decode(file: LogFile, head: bytes, encoding: str) -> str:
+def _decode(file: OpenFile, head: bytes, encoding: str) -> str:
     try:
         return codecs.getincrementaldecoder(encoding)().decode(head)
     except UnicodeDecodeError as error:

@@ -1,0 +1,116 @@
+"""Works out how a file with one JSON object a line spells its keys. Spark matches keys exactly."""
+
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from repbid.errors import InputError
+from repbid.logs.files.columns import WantedColumns, decimal_mark, fold, no_column
+from repbid.logs.files.listing import OpenFile
+from repbid.logs.files.text import Text, peek, truncated
+from repbid.settings.logs import LogSettings
+from repbid.words import some
+
+#: In place of a decimal mark: JSON's own numbers have a point, even where the quoted ones have a comma.
+QUOTED_COMMA = ",."
+
+Keys = tuple[str, ...]
+
+_SAMPLE_ROWS = 2000
+
+
+@dataclass(frozen=True)
+class JsonKeys:
+    """The keys that lead to each wanted value, as the first lines of a file spell them."""
+
+    paths: tuple[Keys, ...]
+    decimal: str | None
+    columns: tuple[str, ...] = field(compare=False)  #: Every name that was seen.
+
+
+@dataclass(frozen=True)
+class JsonLines:
+    """Whole lines of UTF-8. All such files are read together."""
+
+    columns: tuple[str, ...] = ()
+
+
+def sniff_json(file: OpenFile, wanted: WantedColumns, logs: LogSettings) -> JsonKeys | None:
+    """How a file spells the wanted keys; None if it is empty."""
+    text = peek(file, None)
+    if not _has_lines(file, text):
+        return None
+    values: dict[Keys, list[Any]] = {}
+    for line in text.lines[:_SAMPLE_ROWS]:
+        with suppress(ValueError):
+            _gather(json.loads(line), (), values)
+    if not values:
+        raise InputError(
+            f"{file.path} does not hold one JSON object a line. Save it so, or correct logs.format."
+        )
+    paths, quoted_numbers = [], []
+    for name in dict.fromkeys(map(fold, wanted.names)):
+        found = [keys for keys in values if fold(".".join(keys)) == name]
+        if len(found) > 1:
+            spelled = " and ".join(repr(".".join(keys)) for keys in found)
+            raise InputError(f"{file.path} has both {spelled} as keys. Spell the key one way in each file.")
+        if found and name in map(fold, wanted.numbers):
+            quoted_numbers += [value for value in values[found[0]] if isinstance(value, str)]
+        paths += found
+    mark = logs.decimal or decimal_mark(file.path, quoted_numbers)
+    seen = {fold(".".join(keys)) for keys in paths}
+    paths += [
+        tuple(name.split(".")) for name in {fold(n): n for n in wanted.names if fold(n) not in seen}.values()
+    ]
+    return JsonKeys(tuple(sorted(paths)), QUOTED_COMMA if mark == "," else mark, tuple(map(".".join, values)))
+
+
+def sniff_json_lines(file: OpenFile, wanted: WantedColumns, logs: LogSettings) -> JsonLines | None:
+    """Check a file whose keys a standard fixes; None if it is empty."""
+    return JsonLines() if _has_lines(file, peek(file, None)) else None
+
+
+def check_keys(keys_by_file: Mapping[str, Sequence[str]], logs: LogSettings, file_count: int) -> list[str]:
+    """Warnings of needed keys that files lack. Raises ``InputError`` if most of the log's files lack one.
+
+    JSON has no header, and an absent key reads as empty. A misspelled price would mean that nobody bid.
+    """
+    needed = dict.fromkeys(logs.segment_columns.values(), "logs.segment_by")
+    needed[logs.columns.time or "timestamp"] = "logs.columns.time"
+    needed[logs.columns.price or "price"] = "logs.columns.price"
+    if logs.publisher is None:
+        needed[logs.columns.publisher or "publisher"] = "logs.columns.publisher"
+    problems, warnings = [], []
+    for name, setting in needed.items():
+        lacking = [path for path, keys in keys_by_file.items() if fold(name) not in map(fold, keys)]
+        if len(lacking) == len(keys_by_file) and len(keys_by_file) * 2 > file_count:
+            problems.append(no_column(lacking[0], name, setting, keys_by_file[lacking[0]]))
+        elif lacking:
+            warnings.append(f"The key {name!r} is not in the first lines of {some(lacking)}.")
+    if problems:
+        raise InputError(problems)
+    return warnings
+
+
+def _has_lines(file: OpenFile, text: Text) -> bool:
+    """Whether a file has any lines. Raises ``InputError`` unless they are whole, and in UTF-8."""
+    if text.encoding != "utf-8":
+        raise InputError(
+            f"{file.path} is in {text.encoding.upper()}, and JSON lines are UTF-8. Save it as UTF-8."
+        )
+    if (start := text.open_line.find("{")) >= 0:
+        try:
+            json.JSONDecoder().raw_decode(text.open_line, start)
+        except ValueError:
+            raise truncated(file.path, f"its last line stops short at {text.open_line[-40:]!r}") from None
+    return not text.lines or any(line.strip() for line in text.lines)
+
+
+def _gather(value: Any, keys: Keys, values: dict[Keys, list[Any]]) -> None:
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            _gather(inner, (*keys, key), values)
+    elif keys:
+        values.setdefault(keys, []).append(value)
