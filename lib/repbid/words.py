@@ -1,5 +1,6 @@
 """Numbers and lists as people read them, in reasons, summaries and reports."""
 
+import difflib
 import math
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -62,3 +63,12 @@ def some(items: Iterable[object], most: int = 3) -> str:
     if len(names) > most:
         names[most:] = [f"{len(names) - most} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def nearest_texts(text: str, candidates: Iterable[str], count: int = 3) -> list[str]:
+    """The candidates that are spelt most like ``text``, whatever their case."""
+    spellings: dict[str, list[str]] = {}
+    for candidate in sorted(candidates):
+        spellings.setdefault(candidate.casefold(), []).append(candidate)
+    close = difflib.get_close_matches(text.casefold(), spellings, count, cutoff=0.5) or spellings
+    return [candidate for folded in close for candidate in spellings[folded]][:count]

@@ -1,10 +1,12 @@
 """The rows of the three tables that people supply."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from typing import Literal
 
 from repbid.model.dayparts import DayParts
+from repbid.model.labeling import Labeling
 from repbid.model.targeting import Targeting
 
 Status = Literal["active", "paused", "draft", "canceled"]
@@ -65,3 +67,17 @@ class SupplyOverride:
     segment: str  #: A segment key.
     day: date
     auctions: float
+
+
+def bind_contracts(contracts: Iterable[Contract], labeling: Labeling) -> tuple[Contract, ...]:
+    """The contracts, each with its targeting as it applies to these labels."""
+    return tuple(replace(contract, targeting=labeling.bind(contract.targeting)) for contract in contracts)
+
+
+def relabel_forecast(rows: Iterable[SupplyOverride], labeling: Labeling) -> tuple[SupplyOverride, ...]:
+    """The rows under the segments' labels. Those that fall in one segment and day add up."""
+    totals: dict[tuple[str, str, date], float] = {}
+    for row in rows:
+        key = row.publisher, labeling.relabel(row.segment), row.day
+        totals[key] = totals.get(key, 0.0) + row.auctions
+    return tuple(SupplyOverride(*key, auctions) for key, auctions in totals.items())

@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 
 from repbid.arrays import Bools, Floats, Ints
+from repbid.model.labeling import Labeling
 
 NO_CONTRACT = -1
 
@@ -57,6 +58,7 @@ class Cells:
     auctions: Floats  #: Sum of the rows' weights.
     hours: dict[int, int]  #: For each day, a mask with bit h set if local hour h has any row.
     hourly: HourlyCounts = field(default_factory=HourlyCounts.empty)
+    labeling: Labeling = field(default_factory=Labeling)  #: How raw values became the labels in ``segments``.
 
     @property
     def exact(self) -> Bools:

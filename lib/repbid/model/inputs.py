@@ -7,7 +7,7 @@ from datetime import date, datetime, timedelta
 import numpy as np
 
 from repbid.arrays import Ints
-from repbid.model.contract import Contract, Delivery, SupplyOverride
+from repbid.model.contract import Contract, Delivery, SupplyOverride, bind_contracts, relabel_forecast
 from repbid.model.histogram import Cells
 from repbid.settings import Settings
 
@@ -23,6 +23,12 @@ class PublisherInputs:
     forecast: tuple[SupplyOverride, ...] | None = None
     #: In a replan, the instant within the planned day before which logs and delivery count.
     as_of: datetime | None = None
+
+    def __post_init__(self) -> None:
+        """Spell the contracts and the forecast as the cells' labels are spelt."""
+        if (labeling := self.cells.labeling).rules:
+            object.__setattr__(self, "contracts", bind_contracts(self.contracts, labeling))
+            object.__setattr__(self, "forecast", self.forecast and relabel_forecast(self.forecast, labeling))
 
 
 def in_flight(contracts: Iterable[Contract], day: date) -> tuple[Contract, ...]:

@@ -1,46 +1,29 @@
-"""Which traffic a contract may bid on: ``region=CA|NY; device!=tablet``.
+"""Which traffic a contract may bid on: ``region=CA|NY; ad_unit!=/news/kids/*; age=18..34``.
 
-Every clause must hold. Names are matched without regard to case, values exactly. A value may be put
-in double quotes, and ``""`` is the missing value. ``%25 %3B %3D %7C %22 %21`` stand for ``% ; = | " !``.
+Every clause must hold. Names are matched without regard to case. A value in double quotes is never a path
+or a range, and ``""`` is the missing value. ``%25 %3B %3D %7C %22 %21`` stand for ``% ; = | " !``.
 """
 
-import difflib
-import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
-from unicodedata import normalize
-from urllib.parse import unquote
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from repbid.arrays import Bools, Ints
+from repbid.arrays import Bools
 from repbid.errors import InputError
+from repbid.model.clause import Clause
+from repbid.model.near_misses import overlooked, unseen_terms
+from repbid.model.targeting_syntax import EXAMPLE, read_clauses
+from repbid.model.traffic import Traffic
+from repbid.model.values import OTHER, SEPARATOR, plain_id
+from repbid.words import nearest_texts
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_SPECIAL = re.compile(r'[%;=|"!]')
-_ESCAPED = re.compile("%(25|3B|3D|7C|22|21)", re.IGNORECASE)
-_NAME = re.compile(r"([^;=]*?)(!?=|;|\Z)")
-_VALUE = re.compile(r'\s*(?:"((?:[^"]|"")*)"\s*|([^;|]*))([;|]|\Z)')
-_BREAK = re.compile(r"[\t\r\n]")
-_EXAMPLE = "region=CA|NY; device!=tablet"
-
-
-class Clause(NamedTuple):
-    """``name`` is one of ``values`` or, if ``excludes``, none of them."""
-
-    name: str
-    values: frozenset[str]
-    excludes: bool = False
-
-    @property
-    def text(self) -> str:
-        """The canonical spelling."""
-        values = "|".join(_spell(value) for value in sorted(self.values))
-        return f"{_escape(self.name)}{'!=' if self.excludes else '='}{values}"
+__all__ = ["Clause", "Targeting", "eligibility", "leaks", "matching", "nearest_texts", "unmatched"]
 
 
 @dataclass(frozen=True)
@@ -54,36 +37,91 @@ class Targeting:
     True
     """
 
-    clauses: tuple[Clause, ...] = ()  #: One for each name, sorted by name.
+    clauses: tuple[Clause, ...] = ()  #: Sorted by name. Those of one name are merged where that is exact.
+    #: The clauses before merging. What may be merged depends on the column, which the logs may yet reveal.
+    written: tuple[Clause, ...] = field(default=(), compare=False, repr=False)
 
     @classmethod
-    def parse(cls, text: str, names: Iterable[str]) -> "Targeting":
-        """Read targeting on the segment columns ``names``. Raises ``InputError`` with every problem."""
-        known, problems = list(names), list[str]()
-        merged: dict[str, Clause] = {}
-        for clause in _clauses(text, known, problems):
-            both = _conjoin(merged[clause.name], clause) if clause.name in merged else clause
-            if both.values:
-                merged[clause.name] = both
-            else:
-                problems.append(
-                    f"{merged[clause.name].text!r} and {clause.text!r} cannot both hold. "
-                    f"Join alternatives with |, as in {_EXAMPLE}."
-                )
+    def parse(
+        cls,
+        text: str,
+        names: Iterable[str],
+        *,
+        multi_valued: Collection[str] = (),
+        ignore_case: Collection[str] = (),
+        patterns: bool = True,
+    ) -> "Targeting":
+        """Read targeting on the segment columns ``names``. Raises ``InputError`` with every problem.
+
+        Without ``patterns`` there are no paths or ranges, as in tables of format 1.
+        """
+        problems: list[str] = []
+        written = tuple(read_clauses(text, list(names), problems, patterns=patterns))
+        targeting = cls(written).on(multi_valued=multi_valued, ignore_case=ignore_case)
+        for index, first in enumerate(targeting.clauses):
+            for second in targeting.clauses[index + 1 :]:
+                both = _conjoin(first, second)
+                if both is not None and not (both.values or both.has_patterns):
+                    problems.append(
+                        f"{first.text!r} and {second.text!r} cannot both hold. Join alternatives with |, as "
+                        f"in {EXAMPLE}. For a column with several values, set logs.multi_valued."
+                    )
         if problems:
             raise InputError(problems)
-        return cls(tuple(merged[name] for name in sorted(merged)))
+        return targeting
+
+    def on(self, *, multi_valued: Collection[str] = (), ignore_case: Collection[str] = ()) -> "Targeting":
+        """The same targeting where these columns, and no others, are multi-valued or ignore case."""
+        written = self.written or self.clauses
+        merged: list[Clause] = []
+        for raw in written:
+            clause = raw.on(multi_valued=raw.name in multi_valued, ignore_case=raw.name in ignore_case)
+            if clause.multi_valued and OTHER in clause.paths.union(clause.values, *clause.combinations):
+                raise InputError(
+                    f"{clause.text} names {OTHER!r}, which in a multi-valued column stands for the values "
+                    "that no contract names. Give that value another name."
+                )
+            for earlier in merged.copy():
+                both = _conjoin(earlier, clause)
+                if both is not None and (both.values or both.has_patterns):
+                    merged.remove(earlier)
+                    clause = both
+            merged.append(clause)
+        return Targeting(tuple(sorted(merged, key=lambda clause: (clause.name, clause.text))), written)
 
     @property
     def text(self) -> str:
         """The canonical spelling, which ``parse`` reads back."""
         return ";".join(clause.text for clause in self.clauses)
 
-    def matches(self, values: Mapping[str, str | None]) -> bool:
-        """Whether a segment's values meet every clause. An absent value is the empty string."""
-        return all(
-            ((values.get(name) or "") in wanted) != excludes for name, wanted, excludes in self.clauses
-        )
+    @property
+    def stored_text(self) -> str:
+        """``text``, but a value that was written ``17.0`` is there both so and as ``17``.
+
+        A server that knows only table format 1 compares a request's text as it stands.
+        """
+
+        def with_written(clause: Clause) -> Clause:
+            written = (value for raw in self.written if raw.name == clause.name for value in raw.values)
+            return clause._replace(
+                values=clause.values | {v for v in written if plain_id(v) in clause.values}
+            )
+
+        return ";".join(with_written(clause).text for clause in self.clauses)
+
+    def matches(self, values: Mapping[str, str | Sequence[str] | None]) -> bool:
+        """Whether raw values, or a segment's labels, meet every clause. An absent value is ``""``."""
+        for clause in self.clauses:
+            value = values.get(clause.name) or ""
+            if isinstance(value, str):
+                holds = clause.holds(value)
+            elif clause.multi_valued:
+                holds = clause.holds(SEPARATOR.join(value))
+            else:
+                holds = (all if clause.excludes else any)(map(clause.holds, value))
+            if not holds:
+                return False
+        return True
 
     def __str__(self) -> str:
         return self.text
@@ -103,7 +141,7 @@ def eligibility(targetings: Sequence[Targeting], segment_keys: Sequence[str]) ->
 
 def matching(targetings: Sequence[Targeting], segment_keys: Sequence[str]) -> Bools:
     """``eligibility`` as a dense array."""
-    traffic = _Traffic(tuple(segment_keys))
+    traffic = Traffic(tuple(segment_keys))
     columns = [traffic.meeting(targeting.clauses) for targeting in targetings]
     return np.array(columns, bool).reshape(len(columns), traffic.size).T
 
@@ -113,147 +151,35 @@ def unmatched(targeting: Targeting, segment_keys: Sequence[str]) -> list[str]:
     if not targeting.clauses or len(segment_keys) == 0:
         return []
     traffic = _traffic(tuple(segment_keys))
-    messages = []
-    for name, values, excludes in targeting.clauses:
-        seen = traffic.column(name)[0]
-        for value in sorted(value for value in values if value not in seen):
-            effect = "excludes" if excludes else "matches"
-            close = nearest_texts(value, seen)
-            hint = " Join alternatives with |." if "," in value else ""
-            if normalize("NFC", value) in (normalize("NFC", other) for other in close):
-                hint = " Its accents are encoded differently: copy the value from the logs."
-            messages.append(
-                f"{Clause(name, frozenset([value]), excludes).text} {effect} no traffic. "
-                f"The nearest values of {name} seen are {', '.join(map(repr, close))}.{hint}"
-            )
+    messages = [message for clause in targeting.clauses for message in unseen_terms(clause, traffic)]
     if not messages and not traffic.meeting(targeting.clauses).any():
-        messages.append(
-            f"{targeting.text} matches no traffic: each value was seen, but no segment meets it all."
-        )
+        return [f"{targeting.text} matches no traffic: each value was seen, but no segment meets it all."]
     return messages
 
 
-def nearest_texts(text: str, candidates: Iterable[str], count: int = 3) -> list[str]:
-    """The candidates that are spelt most like ``text``, whatever their case."""
-    spellings: dict[str, list[str]] = {}
-    for candidate in sorted(candidates):
-        spellings.setdefault(candidate.casefold(), []).append(candidate)
-    close = difflib.get_close_matches(text.casefold(), spellings, count, cutoff=0.5) or spellings
-    return [candidate for folded in close for candidate in spellings[folded]][:count]
-
-
-class _Traffic:
-    """Segment keys as one column of codes for each name."""
-
-    def __init__(self, keys: tuple[str, ...]) -> None:
-        self.size = len(keys)
-        holders: dict[str, list[int]] = {}
-        for row, key in enumerate(keys):
-            for pair in key.split(";"):
-                holders.setdefault(pair, []).append(row)
-        self._columns: dict[str, tuple[dict[str, int], Ints]] = {}
-        for pair, rows in holders.items():
-            name, _, value = map(unquote, pair.partition("="))
-            if name not in self._columns:
-                self._columns[name] = {}, np.full(self.size, -1)
-            codes, column = self._columns[name]
-            column[rows] = codes.setdefault(value, len(codes))
-        for codes, column in self._columns.values():
-            if (column < 0).any():
-                column[column < 0] = codes.setdefault("", len(codes))
-
-    def column(self, name: str) -> tuple[dict[str, int], Ints]:
-        """The code of each value, and each segment's code."""
-        return self._columns.get(name) or ({"": 0}, np.zeros(self.size, np.intp))
-
-    def meeting(self, clauses: Iterable[Clause]) -> Bools:
-        """Which segments meet all the clauses."""
-        meets = np.ones(self.size, bool)
-        for name, values, excludes in clauses:
-            codes, column = self.column(name)
-            allowed = np.full(len(codes), excludes)
-            allowed[[codes[value] for value in values if value in codes]] = not excludes
-            meets &= allowed[column]
-        return meets
+def leaks(targeting: Targeting, segment_keys: Sequence[str]) -> list[str]:
+    """A message wherever a clause passes over seen traffic that it was probably meant to cover."""
+    return list(overlooked(targeting.clauses, _traffic(tuple(segment_keys)))) if targeting.clauses else []
 
 
 #: A publisher's segments are asked about once for each of its contracts.
-_traffic = lru_cache(maxsize=2)(_Traffic)
+_traffic = lru_cache(maxsize=2)(Traffic)
 
 
-def _clauses(text: str, names: list[str], problems: list[str]) -> Iterator[Clause]:
-    position = 0
-    while position < len(text):
-        head = _NAME.match(text, position)
-        assert head is not None
-        written, operator, position = head[1].strip(), head[2], head.end()
-        if not operator.endswith("="):
-            if written:
-                problems.append(
-                    f"{written!r} has no = or !=. Write clauses as in {_EXAMPLE}, "
-                    "with double quotes around a value that holds a semicolon."
-                )
-            continue
-        values, ending = set(), "|"
-        while ending == "|":
-            token = _VALUE.match(text, position)
-            assert token is not None
-            quoted, bare, ending, position = token[1], (token[2] or "").strip(), token[3], token.end()
-            if quoted is None and (problem := _slip(written, bare, names)):
-                problems.append(problem)
-            values.add(_unescape(bare if quoted is None else quoted.replace('""', '"')))
-        if (name := _resolve(_unescape(written), names, problems)) is not None:
-            yield Clause(name, frozenset(values), operator == "!=")
-
-
-def _slip(name: str, value: str, names: list[str]) -> str | None:
-    """Why an unquoted value is more likely a slip of the pen than a value."""
-    if not value:
-        return f'{name!r} has an empty value. Remove it, or write "" for traffic with no value.'
-    swallowed = any(re.search(rf"(^|[\s,&]){re.escape(other)}\s*!?=", value, re.I) for other in names)
-    if swallowed or value[0] == "=":
-        return (
-            f"the value {value!r} of {name!r} holds an =. Write clauses as in {_EXAMPLE}, "
-            "or put the value in double quotes."
-        )
-    if value[0] in '"“”„':
-        return f'the value {value!r} of {name!r} opens a quote. Put plain quotes (") around the whole value.'
-    if _BREAK.search(value):
-        return (
-            f"the value {value!r} of {name!r} holds a line break or a tab. Join values with |, "
-            "or put the value in double quotes."
-        )
-    return None
-
-
-def _resolve(written: str, names: list[str], problems: list[str]) -> str | None:
-    if written in names:
-        return written
-    alike = [name for name in names if name.strip().casefold() == written.casefold()]
-    if len(alike) == 1:
-        return alike[0]
-    fix = f"Use {' or '.join(nearest_texts(written, names))}, or add" if names else "Add"
-    problems.append(f"{written!r} is not a segment column. {fix} it to logs.segment_by.")
-    return None
-
-
-def _conjoin(first: Clause, second: Clause) -> Clause:
+def _conjoin(first: Clause, second: Clause) -> Clause | None:
+    """One clause that means both, if there is one. It lists nothing if they cannot both hold."""
+    if first.name != second.name:
+        return None
     if first.excludes and second.excludes:
-        return first._replace(values=first.values | second.values)
-    if first.excludes:
+        return first._replace(
+            values=first.values | second.values,
+            paths=first.paths | second.paths,
+            ranges=first.ranges | second.ranges,
+        )
+    if first.excludes or (first.has_patterns and not second.excludes):
         first, second = second, first
-    values = first.values - second.values if second.excludes else first.values & second.values
-    return first._replace(values=values)
-
-
-def _escape(text: str) -> str:
-    return _SPECIAL.sub(lambda found: f"%{ord(found[0]):02X}", text)
-
-
-def _unescape(text: str) -> str:
-    return _ESCAPED.sub(lambda found: chr(int(found[1], 16)), text)
-
-
-def _spell(value: str) -> str:
-    plain = value and value == value.strip() and not _BREAK.search(value)
-    return _escape(value) if plain else f'"{_escape(value)}"'
+    if first.has_patterns:
+        return None
+    kept = first._replace(values=frozenset(filter(second.holds, first.values)))
+    # An auction with several values can meet one clause by one value, and meet or break the other by another.
+    return None if first.multi_valued and (kept.values or not second.excludes) else kept

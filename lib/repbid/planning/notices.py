@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from repbid.model.targeting import unmatched
+from repbid.model.targeting import leaks, unmatched
 from repbid.planning.day import Day
 from repbid.words import count, percent
 
@@ -16,9 +16,8 @@ def book_warnings(day: Day) -> list[str]:
     warnings = [*market.warnings, *pace.ledger.warnings] if pace.contracts else []
     unfinished = [contract for contract, owed in zip(pace.contracts, pace.ledger.owed, strict=True) if owed]
     for contract in (*unfinished, *pace.later):
-        warnings += [
-            f"{contract.contract_id}: {note}" for note in unmatched(contract.targeting, market.known)
-        ]
+        notes = [*leaks(contract.targeting, market.known), *unmatched(contract.targeting, market.known)]
+        warnings += [f"{contract.contract_id}: {note}" for note in notes]
     if market.fitted is None:
         return warnings
     for contract, short in zip(pace.later, pace.flight_shortfall[len(pace.contracts) :], strict=True):

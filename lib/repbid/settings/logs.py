@@ -14,6 +14,9 @@ Currency = Annotated[str, StringConstraints(pattern="^[A-Z]{3}$")]
 OPENRTB_FORMATS = ("openrtb", "prebid")
 AD_MANAGER_FORMATS = ("gam_impressions", "gam_bids")
 
+#: The columns of Ad Manager's files whose values are joined by ``|``, in lower case.
+AD_MANAGER_LISTS = ("audiencesegmentids", "requestedadunitsizes")
+
 
 class LogColumns(Section):
     """The log's own name for each field. Letter case is ignored."""
@@ -57,6 +60,14 @@ class LogSettings(Source):
     )
     segment_by: tuple[Name, ...] = Field(
         (), description="The columns whose values make a segment. Contracts can target these and no others."
+    )
+    multi_valued: tuple[Name, ...] = Field(
+        (),
+        description="Those of `segment_by` whose text is several values joined by a vertical bar. "
+        "Array columns and Ad Manager's lists need no entry.",
+    )
+    ignore_case: tuple[Name, ...] = Field(
+        (), description="Those of `segment_by` whose case is folded, in logs, contracts and requests alike."
     )
     publisher: Name | None = Field(None, description="The publisher of every row, for logs that name none.")
     price_unit: Literal["cpm", "cpm_micros", "per_impression"] | None = Field(
@@ -115,6 +126,20 @@ class LogSettings(Source):
         """The column behind each name of ``segment_by``, in the order of a segment's key."""
         return {name: self.columns.segments.get(name, name) for name in sorted(self.segment_by)}
 
+    @property
+    def list_columns(self) -> frozenset[str]:
+        """The names in ``segment_by`` that are known, before the logs are opened, to hold lists."""
+        vendor = AD_MANAGER_LISTS if self.format in AD_MANAGER_FORMATS else ()
+        lists = (name for name, column in self.segment_columns.items() if column.casefold() in vendor)
+        return frozenset((*self.multi_valued, *lists))
+
+    @property
+    def key_value_columns(self) -> frozenset[str]:
+        """The names in ``segment_by`` for keys of Ad Manager's key-values, which a row may repeat."""
+        columns = self.segment_columns.items() if self.format in AD_MANAGER_FORMATS else ()
+        keys = (name for name, column in columns if column.casefold().startswith("customtargeting."))
+        return frozenset(keys) - self.list_columns
+
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, name: str | None) -> str | None:
@@ -125,7 +150,9 @@ class LogSettings(Source):
         names, openrtb = self.columns, self.format in OPENRTB_FORMATS
         has_bids = bool(self.auction_by) or self.format == "gam_bids" or openrtb
         strangers = ", ".join(sorted(set(names.segments) - set(self.segment_by)))
+        unlisted = ", ".join(sorted({*self.multi_valued, *self.ignore_case} - set(self.segment_by)))
         faults = {
+            f"multi_valued or ignore_case has {unlisted}, which segment_by lacks; add it there": unlisted,
             "segment_by names a column twice; remove one": len({name.casefold() for name in self.segment_by})
             < len(self.segment_by),
             f"columns.segments has {strangers}, which segment_by lacks; add it there": strangers,
