@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from repbid.backtesting import METHODS, backtest_books
+from repbid.backtesting import METHODS, backtest_publishers
 from repbid.backtesting.baselines import cheapest_bids, serving_rates
 from repbid.errors import InputError
 from repbid.planning import day_problem
@@ -20,7 +20,7 @@ def small(k):
 
 
 def run(*books, first=0, last=6, methods=("repbid",), seed=0, **plan):
-    return backtest_books(
+    return backtest_publishers(
         books, on(first), on(last), settings(**plan), seed, methods=methods, most_draws=10_000
     )
 

@@ -1,12 +1,12 @@
 """The closed loop on real prices and real daily volumes."""
 
-from benchmarks.delivery_books import END, SETTINGS, START, feasible_books, with_forecast
-from repbid.backtesting import backtest_books
+from benchmarks.delivery_long_books import END, SETTINGS, START, feasible_books, with_forecast
+from repbid.backtesting import backtest_publishers
 
 
 def test_flights_finish_on_real_traffic_and_never_pass_their_goal(real_data):
     books = list(feasible_books(seed=7, sites=2))
-    result = backtest_books(books, START, END, SETTINGS, methods=["repbid"], most_draws=20_000)
+    result = backtest_publishers(books, START, END, SETTINGS, methods=["repbid"], most_draws=20_000)
     row = result.summary().loc["repbid"]
     assert result.warnings == []
     assert row.delivery > 0.998
@@ -14,5 +14,5 @@ def test_flights_finish_on_real_traffic_and_never_pass_their_goal(real_data):
     assert row.on_pace > 0.9
 
     misled = [with_forecast(books[0], 0.5)]
-    rows = backtest_books(misled, START, END, SETTINGS, methods=["repbid"], most_draws=20_000).contracts
+    rows = backtest_publishers(misled, START, END, SETTINGS, methods=["repbid"], most_draws=20_000).contracts
     assert (rows.delivered <= rows.goal).all()

@@ -1,15 +1,56 @@
-"""Simpler ways to fill contracts. Each gets the demands, forecasts and caps that the plan starts from."""
+"""Simpler ways to fill contracts. Each gets the demands, forecasts and caps of repbid's own plan."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
+import pyarrow.compute as pc
 from scipy.sparse import csr_array
 
-from repbid.arrays import Floats, Ints
-from repbid.backtesting.auctions import NOBODY, Server
-from repbid.planning import DayProblem
+from repbid.arrays import Bools, Floats, Ints, ratio, sum_by
+from repbid.backtesting.serve import NOBODY, Server
+from repbid.model.contract import Contract
+from repbid.model.segment import UNSEEN
+from repbid.model.targeting import eligibility
+from repbid.planning import PublisherPlan
+from repbid.planning.problem import priorities
 
 _MOST_ROUNDS = 50
+
+
+@dataclass(frozen=True)
+class Demands:
+    """What a plan asks of the rest of its day, and the forecast on which it does so."""
+
+    prices: Floats  #: (K,)
+    landscapes: Floats  #: (segments, K)
+    supply: Floats  #: (segments,)
+    eligible: csr_array  #: (segments, contracts)
+    demand: Floats  #: (contracts,)
+    priority: Floats  #: (contracts,)
+
+    @classmethod
+    def of(cls, plan: PublisherPlan, contracts: Sequence[Contract], open_part: Floats) -> "Demands":
+        """Read the plan's tables.
+
+        A contract that may bid on only ``open_part`` of the traffic must win as fast, while it is open,
+        as one that is always open and has ``1 / open_part`` times its demand.
+        """
+        rows = plan.landscapes.filter(pc.field("segment") != UNSEEN).combine_chunks()
+        prices, column = np.unique(pc.list_flatten(rows["price_cpm"]).to_numpy(), return_inverse=True)
+        prices = prices if len(prices) else np.zeros(1)
+        landscapes = np.zeros((len(rows), len(prices)))
+        row = pc.list_parent_indices(rows["price_cpm"]).to_numpy()
+        landscapes[row, column] = pc.list_flatten(rows["probability"]).to_numpy()
+
+        positions = {contract.contract_id: j for j, contract in enumerate(contracts)}
+        owner = np.array([positions[name] for name in plan.allocations["contract_id"].to_pylist()], np.intp)
+        wins = sum_by(owner, plan.allocations["expected_impressions"].to_numpy(), len(contracts))
+        eligible = eligibility([contract.targeting for contract in contracts], rows["segment"].to_pylist())
+        eligible = csr_array(eligible * (wins > 0))
+        eligible.eliminate_zeros()
+        supply = rows["supply"].to_numpy()
+        return cls(prices, landscapes, supply, eligible, ratio(wins, open_part), priorities(contracts))
 
 
 class _Lottery:
@@ -17,18 +58,14 @@ class _Lottery:
 
     def __init__(self, eligible: csr_array, rng: np.random.Generator) -> None:
         self.offsets, self.candidates, self.rng = eligible.indptr, eligible.indices, rng
-        self.running = np.ones(eligible.shape[1], bool)
 
-    def stop(self, contract: int) -> None:
-        self.running[contract] = False
-
-    def _entrants(self, segment: Ints) -> tuple[Ints, Ints]:
+    def _entrants(self, segment: Ints, running: Bools) -> tuple[Ints, Ints]:
         """Each (auction, running contract) pair, by auction."""
         sizes = np.diff(self.offsets)[segment]
         auction = np.repeat(np.arange(len(segment)), sizes)
         place = np.arange(len(auction)) + (self.offsets[segment] - (np.cumsum(sizes) - sizes))[auction]
         contract = self.candidates[place]
-        return auction[self.running[contract]], contract[self.running[contract]]
+        return auction[running[contract]], contract[running[contract]]
 
     def _pick(self, size: int, auction: Ints, contract: Ints, chance: Floats | None = None) -> Ints:
         """Draw by ``chance``, taken in order until it runs out; by default one entrant, all alike."""
@@ -44,12 +81,12 @@ class _Lottery:
 class ContractsFirst(_Lottery):
     """Every auction goes to a random contract of the best priority, whatever the outside bid."""
 
-    def __init__(self, problem: DayProblem, eligible: csr_array, rng: np.random.Generator) -> None:
+    def __init__(self, problem: Demands, eligible: csr_array, rng: np.random.Generator) -> None:
         super().__init__(eligible, rng)
         self.priority = problem.priority
 
-    def winners(self, segment: Ints, price: Floats) -> Ints:
-        auction, contract = self._entrants(segment)
+    def winners(self, segment: Ints, price: Floats, running: Bools) -> Ints:
+        auction, contract = self._entrants(segment, running)
         best = np.full(len(segment), np.inf)
         np.minimum.at(best, auction, self.priority[contract])
         first = self.priority[contract] == best[auction]
@@ -62,12 +99,12 @@ class FixedBid(_Lottery):
     If the highest bid won instead, it would take every auction that the lower ones can afford.
     """
 
-    def __init__(self, problem: DayProblem, eligible: csr_array, rng: np.random.Generator) -> None:
+    def __init__(self, problem: Demands, eligible: csr_array, rng: np.random.Generator) -> None:
         super().__init__(eligible, rng)
         self.bid = cheapest_bids(problem)
 
-    def winners(self, segment: Ints, price: Floats) -> Ints:
-        auction, contract = self._entrants(segment)
+    def winners(self, segment: Ints, price: Floats, running: Bools) -> Ints:
+        auction, contract = self._entrants(segment, running)
         above = self.bid[contract] > price[auction]
         return self._pick(len(segment), auction[above], contract[above])
 
@@ -75,25 +112,25 @@ class FixedBid(_Lottery):
 class HighWaterMark(_Lottery):
     """Chen et al., "Ad Serving Using a Compact Allocation Plan" (2012): one serving rate a contract."""
 
-    def __init__(self, problem: DayProblem, eligible: csr_array, rng: np.random.Generator) -> None:
+    def __init__(self, problem: Demands, eligible: csr_array, rng: np.random.Generator) -> None:
         super().__init__(eligible, rng)
         order, self.rate = serving_rates(problem)
         segment = np.repeat(np.arange(eligible.shape[0]), np.diff(self.offsets))
         self.candidates = self.candidates[np.lexsort((np.argsort(order)[self.candidates], segment))]
 
-    def winners(self, segment: Ints, price: Floats) -> Ints:
-        auction, contract = self._entrants(segment)
+    def winners(self, segment: Ints, price: Floats, running: Bools) -> Ints:
+        auction, contract = self._entrants(segment, running)
         return self._pick(len(segment), auction, contract, self.rate[contract])
 
 
-BASELINES: dict[str, Callable[[DayProblem, csr_array, np.random.Generator], Server]] = {
+BASELINES: dict[str, Callable[[Demands, csr_array, np.random.Generator], Server]] = {
     "contracts_first": ContractsFirst,
     "fixed_bid": FixedBid,
     "high_water_mark": HighWaterMark,
 }
 
 
-def cheapest_bids(problem: DayProblem) -> Floats:
+def cheapest_bids(problem: Demands) -> Floats:
     """Raise all bids from zero until each contract, sharing with the others, wins its demand."""
     eligible, size = problem.eligible.astype(float), len(problem.prices)
     auctions = problem.landscapes * problem.supply[:, None]
@@ -110,7 +147,7 @@ def cheapest_bids(problem: DayProblem) -> Floats:
     return np.append((problem.prices[:-1] + problem.prices[1:]) / 2, np.inf)[dearest]
 
 
-def serving_rates(problem: DayProblem) -> tuple[Ints, Floats]:
+def serving_rates(problem: Demands) -> tuple[Ints, Floats]:
     """The order of allocation (by priority, then scarcest supply), and the rate that fills each contract."""
     eligible, supply = problem.eligible.tocsc(), problem.supply
     order = np.lexsort((eligible.T @ supply, problem.priority))

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from repbid.arrays import capped_share
-from repbid.backtesting.score import Field, Score
+from repbid.arrays import capped_share, ratio
+from repbid.backtesting.scenario import Scenario
+from repbid.backtesting.score import Score
 from repbid.errors import PlanError
 from repbid.planning.problem import priorities, targets
 from repbid.planning.to_date import Accounts
@@ -16,25 +17,29 @@ MOST_PAIRS, MOST_SEGMENT_DAYS = 5_000_000, 200_000
 _BATCH = 4096
 
 
-def best_in_hindsight(field: Field, settings: PlanSettings) -> Score:
-    """Solve all days at once, with each segment of each day as a segment. Wins are expected, not drawn."""
-    score = Score("hindsight", field)
-    eligible = csr_array(vstack([traffic.eligible for traffic in field.traffic]))
-    auctions = csr_array(vstack([traffic.auctions for traffic in field.traffic]))
-    offset = np.repeat(np.arange(len(field.days)), [traffic.auctions.shape[0] for traffic in field.traffic])
+def best_in_hindsight(scenario: Scenario, settings: PlanSettings) -> Score:
+    """Solve all days at once, with each row of each day's traffic as a segment. Wins are expected values."""
+    score = Score("hindsight", scenario)
+    eligible = csr_array(vstack([traffic.eligible for traffic in scenario.traffic]))
+    auctions = csr_array(vstack([traffic.auctions for traffic in scenario.traffic]))
+    offset = np.repeat(np.arange(len(scenario.days)), [traffic.auctions.shape[0] for traffic in scenario.traffic])
     wanted = np.flatnonzero((np.diff(eligible.indptr) > 0) & (auctions.sum(axis=1) > 0))
     if len(wanted) == 0:
         return score
     if eligible.nnz > MOST_PAIRS or len(wanted) > MOST_SEGMENT_DAYS:
         raise PlanError(f"{len(wanted):,} segment-days are too many to solve at once. Replay fewer days.")
 
-    bins = np.flatnonzero(field.volume)
-    prices, counts = field.value[bins] / field.volume[bins], auctions[wanted][:, bins].toarray()
+    bins = np.flatnonzero(scenario.volume)
+    prices, counts = scenario.value[bins] / scenario.volume[bins], auctions[wanted][:, bins].toarray()
     supply = counts.sum(axis=1)
-    ledger = Accounts(field.goal, targets(field.contracts), field.delivered, field.priced, field.spend)
-    demand = ledger.owed * field.live.sum(axis=1) / (field.stop - field.first.clip(0))
-    arrays = prices, counts / supply[:, None], supply, eligible[wanted], demand, ledger.day_target
-    plan = converged(solve(*arrays, settings.objective, priority=priorities(field.contracts)))
+    # A flight that goes on after the last day is asked for the part of its debt that falls within the days.
+    passed, due = scenario.elapsed, scenario.even_line()[:, -1]
+    goal = np.where(np.isnan(scenario.goal), due, scenario.goal)
+    accounts = Accounts(goal, targets(scenario.contracts), scenario.delivered, scenario.priced, scenario.spend)
+    part = np.where(np.isnan(scenario.goal), 1, ratio(passed[:, -1] - passed[:, 0], 1 - passed[:, 0]))
+    demand = accounts.owed * part * scenario.active
+    arrays = prices, counts / supply[:, None], supply, eligible[wanted], demand, accounts.day_target
+    plan = converged(solve(*arrays, settings.objective, priority=priorities(scenario.contracts)))
 
     place = plan.pair_contract, offset[wanted][plan.pair_segment]
     np.add.at(score.impressions, place, plan.pair_impressions)
@@ -50,5 +55,5 @@ def best_in_hindsight(field: Field, settings: PlanSettings) -> Score:
         line = plan.alpha[contract, None] - plan.slope[contract, None] * prices
         shares = capped_share(line, plan.cap[pairs, None], exponential=settings.objective == "kl")
         np.add.at(mix, contract, shares * counts[plan.pair_segment[pairs]])
-    score.mix[:, bins] = mix
+    score.by_price[:, bins] = mix
     return score

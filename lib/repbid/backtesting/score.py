@@ -1,128 +1,131 @@
-"""Keeps each method's results for one publisher, and turns them into the backtest's rows."""
+"""Keeps one method's results for one publisher, and turns them into the backtest's rows."""
 
-from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
+import pyarrow as pa
 
-from repbid.arrays import Bools, Floats, Ints, ratio
-from repbid.backtesting.auctions import Auctions, Wins
-from repbid.model.contract import Contract
-from repbid.model.histogram import Cells
-from repbid.model.targeting import eligibility
+from repbid.arrays import Floats, ratio
+from repbid.backtesting.auctions import LoggedAuctions
+from repbid.backtesting.scenario import Scenario
+from repbid.backtesting.serve import Wins
+from repbid.model.schedule import day_window
 
 #: A contract is on pace on a day that it ends within this part of its goal from the even line.
 PACE_BAND = 0.12
-_MOST_BINS = 400
-
-
-@dataclass(frozen=True)
-class Traffic:
-    """One replayed day."""
-
-    eligible: csr_array  #: (segments, contracts), for the contracts in flight.
-    auctions: csr_array  #: (segments, price bins)
-    revenue: float  #: With no contracts at all.
-
-
-class Field:
-    """What all methods face: the contracts, their delivery before the first day, and the traffic."""
-
-    def __init__(
-        self, publisher: str, contracts: tuple[Contract, ...], start: date, end: date, cells: Cells
-    ) -> None:
-        self.publisher, self.contracts = publisher, contracts
-        self.days = [start + timedelta(offset) for offset in range((end - start).days + 1)]
-        self.first = np.array([(contract.start_date - start).days for contract in contracts], np.int64)
-        self.stop = np.array([(contract.end_date - start).days + 1 for contract in contracts], np.int64)
-        offsets = np.arange(len(self.days))
-        self.live: Bools = (offsets >= self.first[:, None]) & (offsets < self.stop[:, None])
-        self.goal = np.array([contract.impressions for contract in contracts], float)
-        self.target = np.array([np.nan if c.target_cpm is None else c.target_cpm for c in contracts], float)
-        self.delivered, self.priced, self.spend = np.zeros((3, len(contracts)))
-        self.edges = _price_edges(cells.between(start, end + timedelta(1)))
-        self.traffic: list[Traffic] = []
-        self.volume, self.value = np.zeros((2, len(self.edges) + 1))
-        self.market_mix = np.zeros((len(contracts), len(self.volume)))
-        self.market_value = np.zeros(len(contracts))
-
-    def bin(self, price: Floats) -> Ints:
-        """The price bin of each price."""
-        return self.edges.searchsorted(price, "right")
-
-    def add_day(self, auctions: Auctions) -> None:
-        """Take in the next day's traffic."""
-        eligible = eligibility([contract.targeting for contract in self.contracts], auctions.segments)
-        eligible = csr_array(eligible * self.live[:, len(self.traffic)])
-        eligible.eliminate_zeros()
-        bins, value = self.bin(auctions.price), auctions.weight * auctions.price
-        shape = len(auctions.segments), len(self.volume)
-        counts = csr_array((auctions.weight, (auctions.segment, bins)), shape)
-        self.traffic.append(Traffic(eligible, counts, value.sum() / 1000))
-        self.volume += np.bincount(bins, auctions.weight, shape[1])
-        self.value += np.bincount(bins, value, shape[1])
-        self.market_mix += (eligible.T @ counts).toarray()
-        self.market_value += eligible.T @ np.bincount(auctions.segment, value, shape[0])
+#: The statuses by which a plan says that a contract may miss its goal.
+WARNINGS = ("at_risk", "short", "no_supply")
+#: The columns of ``plans`` that are kept from every run.
+_OUTLOOK = {
+    "contract_id": object,
+    "status": object,
+    "delivered_impressions": float,
+    "demand": float,
+    "finish_chance": float,
+    "final_cpm": float,
+}
 
 
 class Score:
     """One method's wins. Spend is in currency."""
 
-    def __init__(self, method: str, field: Field) -> None:
-        self.method, self.field = method, field
-        self.impressions, self.spend = np.zeros((2, *field.live.shape))
-        self.mix = np.zeros(field.market_mix.shape)
+    def __init__(self, method: str, scenario: Scenario) -> None:
+        self.method, self.scenario = method, scenario
+        self.impressions, self.spend = np.zeros((2, *scenario.in_flight.shape))
+        self.by_price = np.zeros(scenario.eligible_by_price.shape)
+        self.by_hour = np.zeros(scenario.eligible_by_hour.shape)
+        #: The local hour, with its fraction, of each contract's last win on its last day; 0 if it had none.
+        self.last_win = np.full(len(scenario.contracts), np.nan)
         self.unplanned_days = 0
+        self._outlooks: list[tuple[object, ...]] = []
 
-    def add(self, offset: int, wins: Wins) -> None:
-        """Record the wins of day ``offset`` among the contracts then in flight."""
-        live = np.flatnonzero(self.field.live[:, offset])
-        self.impressions[live, offset], self.spend[live, offset] = wins.totals(len(live))
-        np.add.at(self.mix, (live[wins.contract], self.field.bin(wins.price)), wins.impressions)
+    def add_wins(self, offset: int, wins: Wins, auctions: LoggedAuctions) -> None:
+        """Record the wins of day ``offset``."""
+        scenario = self.scenario
+        self.impressions[:, offset], self.spend[:, offset] = wins.totals(len(scenario.contracts))
+        np.add.at(self.by_price, (wins.contract, scenario.bin(wins.price)), wins.impressions)
+        np.add.at(self.by_hour, (wins.contract, auctions.hour[wins.draw]), wins.impressions)
+        for j, contract in enumerate(scenario.contracts):
+            if contract.end_date == scenario.days[offset] and contract.active:
+                self.last_win[j] = 0
+                for time in auctions.time[wins.draw[wins.contract == j][-1:]]:
+                    clock = datetime.fromtimestamp(time, ZoneInfo(scenario.zone))
+                    self.last_win[j] = clock.hour + clock.minute / 60
+
+    def add_plan(self, offset: int, time: float, plans: pa.Table) -> None:
+        """Record what a run, at the epoch second ``time``, said of the flights that had yet to end."""
+        scenario = self.scenario
+        hours_left = {}
+        for contract in scenario.contracts:
+            if contract.end_date > scenario.days[-1]:
+                hours_left[contract.contract_id] = np.nan
+            elif contract.end_date >= scenario.days[offset]:
+                end = contract.end_time or day_window(contract.end_date, scenario.zone).end
+                hours_left[contract.contract_id] = (end.timestamp() - time) / 3600
+        for row in plans.select([name for name in _OUTLOOK if name in plans.column_names]).to_pylist():
+            if not (left := hours_left.get(row["contract_id"], 0)) <= 0:
+                self._outlooks.append((*map(row.get, _OUTLOOK), time, left))
+
+    def plans(self) -> pd.DataFrame:
+        """A row for each run and contract in flight."""
+        types = {**_OUTLOOK, "planned_at": float, "hours_left": float}
+        rows = pd.DataFrame(self._outlooks, columns=list(types)).astype(types)
+        rows["planned_at"] = pd.to_datetime(rows["planned_at"], unit="s", utc=True)
+        return self._frame(**rows)
 
     def days(self) -> pd.DataFrame:
         """A row for each contract and day of its flight."""
-        field = self.field
-        contract, offset = np.nonzero(field.live)
+        scenario, in_flight = self.scenario, self.scenario.in_flight
+        contract, offset = np.nonzero(in_flight)
         return self._frame(
-            contract_id=[field.contracts[j].contract_id for j in contract],
-            day=[field.days[k] for k in offset],
-            impressions=self.impressions[field.live],
-            spend=self.spend[field.live],
-            delivered=self._running_total()[field.live],
-            even_line=self._even_line()[field.live],
+            contract_id=[scenario.contracts[j].contract_id for j in contract],
+            day=[scenario.days[k] for k in offset],
+            impressions=self.impressions[in_flight],
+            spend=self.spend[in_flight],
+            delivered=self._running_total()[in_flight],
+            even_line=scenario.even_line()[in_flight],
         )
 
     def contracts(self) -> pd.DataFrame:
         """A row for each contract."""
-        field, running, line = self.field, self._running_total(), self._even_line()
-        on_pace = field.live & (abs(running - line) <= PACE_BAND * field.goal[:, None])
-        won = self.impressions.sum(axis=1)
-        cumulative = (
-            _over(mix.cumsum(axis=1), mix.sum(axis=1)[:, None]) for mix in (self.mix, field.market_mix)
-        )
+        scenario, running, line = self.scenario, self._running_total(), self.scenario.even_line()
+        ids = [contract.contract_id for contract in scenario.contracts]
+        price_gap = _shares(self.by_price).cumsum(axis=1) - _shares(scenario.eligible_by_price).cumsum(axis=1)
+        plans = self.plans()
+        warned = plans[plans["status"].isin(WARNINGS)].groupby("contract_id")["hours_left"].max().reindex(ids)
+        # 0 for a flight that ran to its end without a warning; NaN where there is nothing to judge.
+        judged = scenario.complete & scenario.active & bool(self._outlooks)
         return self._frame(
-            contract_id=[contract.contract_id for contract in field.contracts],
-            complete=field.stop <= len(field.days),
-            goal=field.goal,
+            contract_id=ids,
+            complete=scenario.complete,
+            goal=scenario.goal,
             due=line[:, -1],
             delivered=running[:, -1],
             delivery=_over(running[:, -1], line[:, -1]),
-            on_pace=_over(on_pace.sum(axis=1), field.live.sum(axis=1)),
-            target_cpm=field.target,
-            mean_cpm=_over(field.spend + 1000 * self.spend.sum(axis=1), field.priced + won),
-            market_cpm=_over(field.market_value, field.market_mix.sum(axis=1)),
-            distance=abs(np.subtract(*cumulative)).max(axis=1),
+            on_pace=self._on_pace(running, line),
+            target_cpm=scenario.target,
+            mean_cpm=_over(
+                scenario.spend + 1000 * self.spend.sum(axis=1), scenario.priced + self.impressions.sum(axis=1)
+            ),
+            market_cpm=_over(scenario.eligible_value, scenario.eligible_by_day.sum(axis=1)),
+            distance=abs(price_gap).max(axis=1),
+            status=[contract.status for contract in scenario.contracts],
+            uneven_hours=abs(_shares(self.by_hour) - _shares(scenario.eligible_by_hour)).sum(axis=1) / 2,
+            last_win_hour=self.last_win,
+            notice_hours=np.where(judged, warned.fillna(0), np.nan),
+            flight_hours=[self._flight_hours(j) for j in range(len(ids))],
         )
 
     def publisher(self) -> pd.DataFrame:
         """One row."""
-        market, due = sum(traffic.revenue for traffic in self.field.traffic), self._even_line()[:, -1]
+        scenario = self.scenario
+        market = sum(traffic.revenue for traffic in scenario.traffic)
+        due = scenario.even_line()[:, -1] * scenario.active
         spot, met = max(market - self.spend.sum(), 0.0), np.minimum(self._running_total()[:, -1], due)
         return self._frame(
-            auctions=[self.field.volume.sum()],
+            auctions=[scenario.volume.sum()],
             impressions=[self.impressions.sum()],
             delivery=[met.sum() / due.sum() if due.any() else np.nan],
             market_revenue=[market],
@@ -132,27 +135,31 @@ class Score:
         )
 
     def _frame(self, **columns: object) -> pd.DataFrame:
-        return pd.DataFrame({"method": self.method, "publisher": self.field.publisher, **columns})
+        return pd.DataFrame({"method": self.method, "publisher": self.scenario.publisher, **columns})
 
     def _running_total(self) -> Floats:
-        return (self.field.delivered[:, None] + self.impressions.cumsum(axis=1)).round(6)
+        return (self.scenario.delivered[:, None] + self.impressions.cumsum(axis=1)).round(6)
 
-    def _even_line(self) -> Floats:
-        field = self.field
-        elapsed = np.arange(1, len(field.days) + 1) - field.first[:, None]
-        return field.goal[:, None] * np.clip(elapsed / (field.stop - field.first)[:, None], 0, 1)
+    def _on_pace(self, running: Floats, line: Floats) -> Floats:
+        """The part of each flight's days that ended near the even line, or above it if it is meant to lead."""
+        scenario = self.scenario
+        band = PACE_BAND * np.where(np.isnan(scenario.goal), line[:, -1], scenario.goal)[:, None]
+        may_lead = np.array([contract.pacing != "even" for contract in scenario.contracts])[:, None]
+        near = (running - line >= -band) & (may_lead | (running - line <= band))
+        return _over((scenario.in_flight & near).sum(axis=1), scenario.in_flight.sum(axis=1))
+
+    def _flight_hours(self, j: int) -> float:
+        contract, zone = self.scenario.contracts[j], self.scenario.zone
+        if not self.scenario.complete[j]:
+            return np.nan
+        start = contract.start_time or day_window(contract.start_date, zone).start
+        end = contract.end_time or day_window(contract.end_date, zone).end
+        return (end.timestamp() - start.timestamp()) / 3600
 
 
 def _over(above: Floats, below: Floats) -> Floats:
     return ratio(above, below, np.nan)
 
 
-def _price_edges(cells: Cells) -> Floats:
-    """Lower edges of the bins in which mixes are compared: every price, or bins of about equal traffic."""
-    prices, index = np.unique(np.where(np.isfinite(cells.high), cells.high, cells.low), return_inverse=True)
-    if len(prices) <= _MOST_BINS:
-        return prices
-    mass = np.cumsum(np.bincount(index, cells.auctions))
-    cuts = mass.searchsorted(np.linspace(0, mass[-1], _MOST_BINS // 2, endpoint=False))
-    # An edge on each side of a cut keeps a heavy price in a bin of its own.
-    return np.unique(prices[np.append(cuts, cuts + 1).clip(max=len(prices) - 1)])
+def _shares(counts: Floats) -> Floats:
+    return _over(counts, counts.sum(axis=1, keepdims=True))

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from repbid.arrays import Floats, Ints
-from repbid.backtesting.auctions import NOBODY, Auctions, Wins, serve, stream
+from repbid.arrays import Bools, Floats, Ints
+from repbid.backtesting.auctions import Auctions, stream
+from repbid.backtesting.serve import NOBODY, serve
 from repbid.errors import InputError
 from repbid.serving.plan import ServingPlan, latest_plans
 from repbid.tables.table import stamped
@@ -40,9 +41,11 @@ def replay(bid_tables: pa.Table, auctions: pd.DataFrame, day: date, seed: int = 
     for publisher, tables in sorted(plans.items()):
         place = places.get(publisher, np.empty(0, np.intp))
         segment, keys = pd.factorize(auctions["segment"].to_numpy()[place])
-        offered = Auctions(tuple(keys), segment, price[place], weight[place])
+        offered = Auctions(tuple(keys), segment, price[place], weight[place], np.zeros(len(place)))
         ids = [contract_id for contract_id in tables.contracts if contract_id]
-        wins = serve_tables(offered, tables, day, ids, stream(seed, day, publisher, "replay"))
+        stored, none = StoredPlan(tables, ids), np.zeros(len(ids))
+        bids = StoredBids(stored, offered.segments, stream(seed, day, publisher, "replay"))
+        wins = serve(offered, 0, len(place), bids, stored.room(day, none, none))
         winner[place[wins.draw]] = np.array(ids, object)[wins.contract]
         rows += [(publisher, *row) for row in zip(ids, *wins.totals(len(ids)), strict=True)]
     totals = pd.DataFrame(rows, columns=["publisher", "contract_id", "impressions", "spend"])
@@ -50,42 +53,38 @@ def replay(bid_tables: pa.Table, auctions: pd.DataFrame, day: date, seed: int = 
     return Replay(totals, pd.Series(winner, auctions.index, object, "contract_id"))
 
 
-def serve_tables(
-    auctions: Auctions, tables: ServingPlan, day: date, contract_ids: Sequence[str], rng: np.random.Generator
-) -> Wins:
-    """Serve one publisher's auctions. The wins name contracts by their position in ``contract_ids``."""
-    caps = np.zeros(len(contract_ids))
-    for position, contract_id in enumerate(contract_ids):
-        if contract_id in tables.numbers:
-            terms = tables.terms[tables.numbers[contract_id]]
-            limits = (limit for limit in (terms.remaining_impressions, terms.daily_cap) if limit is not None)
-            caps[position] = 0 if terms.ended(day) else min(limits, default=np.inf)
-    return serve(auctions, _Bids(tables, auctions.segments, contract_ids, rng), caps)
+class StoredPlan:
+    """One publisher's rows of ``bid_tables``, for contracts known by their position in ``contract_ids``."""
+
+    def __init__(self, plan: ServingPlan, contract_ids: Sequence[str]) -> None:
+        self.plan = plan
+        positions = {contract_id: position for position, contract_id in enumerate(contract_ids)}
+        #: The position of each of the plan's contracts, and then ``NOBODY``.
+        self.position = np.array([*(positions.get(name, NOBODY) for name in plan.contracts), NOBODY])
+        self.terms = [plan.terms[plan.numbers[name]] if name in plan.numbers else None for name in contract_ids]
+
+    def room(self, day: date, since_plan: Floats, today: Floats) -> Floats:
+        """The wins that each contract may still take, given those since the plan's date and on ``day``."""
+        room = np.zeros(len(self.terms))
+        for j, terms in enumerate(self.terms):
+            if terms is not None and not terms.ended(day):
+                limits = (terms.remaining_impressions, since_plan[j]), (terms.daily_cap, today[j])
+                room[j] = min((limit - won for limit, won in limits if limit is not None), default=np.inf)
+        return room.round(6)
 
 
-class _Bids:
+class StoredBids:
     """The highest of the contracts' bids takes the auction if it is above the outside price."""
 
-    def __init__(
-        self,
-        tables: ServingPlan,
-        segments: Sequence[str],
-        contract_ids: Sequence[str],
-        rng: np.random.Generator,
-    ) -> None:
-        self.tables, self.rng = tables, rng
-        self.values = [tables.values_in(key) for key in segments]
-        positions = {contract_id: position for position, contract_id in enumerate(contract_ids)}
-        self.position = np.array([*(positions.get(name, NOBODY) for name in tables.contracts), NOBODY])
-        tables.is_open[:] = (self.position[:-1] != NOBODY).tobytes()
+    def __init__(self, stored: StoredPlan, segments: Sequence[str], rng: np.random.Generator) -> None:
+        self.plan, self.position, self.rng = stored.plan, stored.position, rng
+        self.values = [self.plan.values_in(key) for key in segments]
 
-    def winners(self, segment: Ints, price: Floats) -> Ints:
-        bidder, bid = self.tables.draw_many(self.values, segment, self.rng)
+    def winners(self, segment: Ints, price: Floats, running: Bools) -> Ints:
+        """The contract that takes each auction, or ``NOBODY``."""
+        self.plan.is_open[:] = np.append(running, False)[self.position[:-1]].tobytes()
+        bidder, bid = self.plan.draw_many(self.values, segment, self.rng)
         return np.where(bid > price, self.position[bidder], NOBODY)
-
-    def stop(self, contract: int) -> None:
-        for number in np.flatnonzero(self.position[:-1] == contract):
-            self.tables.is_open[number] = False
 
 
 def _checked(auctions: pd.DataFrame) -> tuple[Floats, Floats]:

@@ -4,7 +4,7 @@ from datetime import date, timedelta
 
 from pyspark.sql import SparkSession
 
-from repbid.backtesting import Backtest, backtest_books
+from repbid.backtesting import Backtest, backtest_publishers
 from repbid.errors import InputError
 from repbid.job import units
 from repbid.job.dates import parse_span
@@ -41,4 +41,4 @@ def backtest(
     ratios = (ratio for book in books for ratio in units.price_ratios(book, start, end))
     units.require_same_unit(ratios, inputs.settings)
     log.info(f"Replaying {start} to {end}")
-    return backtest_books(books, start, end, inputs.settings, seed=seed)
+    return backtest_publishers(books, start, end, inputs.settings, seed=seed)

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from repbid.backtesting import backtest_books
+from repbid.backtesting import backtest_publishers
 from repbid.contracts import Contract, SupplyOverride
 from repbid.forecast.supply import forecast_supply
 from repbid.model.histogram import NO_CONTRACT, Cells
@@ -57,7 +57,7 @@ def is_feasible(book: PublisherInputs, factor: float = 1) -> bool:
     """Whether some plan meets ``factor`` times every goal, and every target, on the traffic that came."""
     contracts = tuple(replace(c, impressions=int(factor * c.impressions)) for c in book.contracts)
     books = [replace(book, contracts=contracts)]
-    best = backtest_books(books, START, END, SETTINGS, methods=["hindsight"], most_draws=1).contracts
+    best = backtest_publishers(books, START, END, SETTINGS, methods=["hindsight"], most_draws=1).contracts
     return bool(((best.delivery > 1 - 1e-5) & (best.mean_cpm < best.target_cpm * (1 + 1e-5))).all())
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from benchmarks.delivery_books import (
+from benchmarks.delivery_long_books import (
     DATA,
     END,
     SETTINGS,
@@ -20,7 +20,7 @@ from benchmarks.delivery_books import (
     with_price_rise,
 )
 from benchmarks.markdown import print_table
-from repbid.backtesting import METHODS, Backtest, backtest_books
+from repbid.backtesting import METHODS, Backtest, backtest_publishers
 from repbid.planning import PublisherInputs
 from repbid.settings.plan import PlanSettings
 
@@ -44,7 +44,7 @@ def backtest(
 ) -> Backtest:
     """Replay the second half of June with the default settings, but for ``plan``."""
     settings = SETTINGS.model_copy(update={"plan": PlanSettings.model_validate(plan)})
-    result = backtest_books(books, START, END, settings, methods=methods, most_draws=DRAWS)
+    result = backtest_publishers(books, START, END, settings, methods=methods, most_draws=DRAWS)
     for warning in result.warnings:
         print(warning)
     return result
