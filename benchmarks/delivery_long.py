@@ -1,6 +1,6 @@
-"""Do flights finish in full, on target and on pace? Backtests on feasible books of real traffic.
+"""Do flights of 7 to 14 days, planned once a day, finish in full, on target and on pace?
 
-``./dev bench delivery`` prints the tables of docs/backtest.md.
+``./dev bench delivery_long`` prints the long flights' tables of docs/benchmarks/delivery.md.
 ``--tune`` prints the table by which the defaults were chosen, on other books.
 """
 

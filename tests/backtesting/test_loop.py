@@ -7,10 +7,9 @@ import pandas as pd
 import pytest
 
 from repbid.backtesting import METHODS, backtest_publishers
-from repbid.backtesting.baselines import cheapest_bids, serving_rates
+from repbid.backtesting.baselines import Demands, cheapest_bids, serving_rates
 from repbid.errors import InputError
-from repbid.planning import day_problem
-from tests.planning.books import DAY, EXACT, book, contract, on, random_book, settings, steady
+from tests.planning.books import EXACT, book, contract, on, planned, random_book, settings, steady
 
 WEEK = range(-14, 7)
 
@@ -136,14 +135,14 @@ def test_targeting_that_matches_no_traffic_is_a_warning():
 
 def test_high_water_mark_serves_the_scarcest_first_and_the_rest_from_what_is_left():
     two = book(contract("broad", 9_000), contract("narrow", 8_000, None, "region=a"))
-    order, rate = serving_rates(day_problem(two, DAY, settings(**EXACT)))
+    order, rate = serving_rates(Demands.of(planned(two, **EXACT), two.contracts, np.ones(2)))
     assert order.tolist() == [1, 0]
     assert rate == pytest.approx([0.7, 0.8])
 
 
 def test_the_cheapest_bid_is_just_above_the_last_price_needed():
     two = book(contract("x", 2_500, None, "region=a"), contract("y", 900, None, "region=b"))
-    assert cheapest_bids(day_problem(two, DAY, settings(**EXACT))).tolist() == [3.5, 1.5]
+    assert cheapest_bids(Demands.of(planned(two, **EXACT), two.contracts, np.ones(2))).tolist() == [3.5, 1.5]
 
 
 @pytest.mark.parametrize(

@@ -83,13 +83,13 @@ def test_bad_auctions_are_refused(spoil, message):
 
 def test_a_large_day_is_thinned_and_keeps_its_weight_at_every_price():
     day = cells(steady(days=[0], volume=lambda k: 1e9))
-    drawn = draw_auctions(day, DAY, settings().landscape, np.random.default_rng(0), most=1_000)
+    drawn = draw_auctions(day, DAY, settings(), np.random.default_rng(0), most=1_000)
     assert len(drawn.weight) < 1_100
     assert np.bincount(drawn.price.astype(int), drawn.weight)[1:] == pytest.approx(np.full(10, 2e8))
 
 
 def test_hidden_prices_are_drawn_within_their_bounds():
     day = cells([*steady("a"), (0, "a", None, 0, 3.5, 3_000)])
-    drawn = draw_auctions(day, DAY, settings().landscape, np.random.default_rng(0))
+    drawn = draw_auctions(day, DAY, settings(), np.random.default_rng(0))
     assert drawn.price.max() < 3.5
     assert drawn.price.mean() == pytest.approx(2, rel=0.05)

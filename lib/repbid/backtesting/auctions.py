@@ -65,7 +65,9 @@ def draw_auctions(
         rows = {key: row for row, key in enumerate(recent.segments)}
         row = np.array([rows[key] for key in today.segments])[segment[hidden]]
         price[hidden] = _within(fitted.prices, fitted.probability, row, price[hidden], high[hidden], rng)
-    return LoggedAuctions(today.segments, segment, price, weight[order], time[order], today, cell, hour[order])
+    return LoggedAuctions(
+        today.segments, segment, price, weight[order], time[order], today, cell, hour[order]
+    )
 
 
 def _within(

@@ -22,7 +22,9 @@ def best_in_hindsight(scenario: Scenario, settings: PlanSettings) -> Score:
     score = Score("hindsight", scenario)
     eligible = csr_array(vstack([traffic.eligible for traffic in scenario.traffic]))
     auctions = csr_array(vstack([traffic.auctions for traffic in scenario.traffic]))
-    offset = np.repeat(np.arange(len(scenario.days)), [traffic.auctions.shape[0] for traffic in scenario.traffic])
+    offset = np.repeat(
+        np.arange(len(scenario.days)), [traffic.auctions.shape[0] for traffic in scenario.traffic]
+    )
     wanted = np.flatnonzero((np.diff(eligible.indptr) > 0) & (auctions.sum(axis=1) > 0))
     if len(wanted) == 0:
         return score
@@ -35,7 +37,9 @@ def best_in_hindsight(scenario: Scenario, settings: PlanSettings) -> Score:
     # A flight that goes on after the last day is asked for the part of its debt that falls within the days.
     passed, due = scenario.elapsed, scenario.even_line()[:, -1]
     goal = np.where(np.isnan(scenario.goal), due, scenario.goal)
-    accounts = Accounts(goal, targets(scenario.contracts), scenario.delivered, scenario.priced, scenario.spend)
+    accounts = Accounts(
+        goal, targets(scenario.contracts), scenario.delivered, scenario.priced, scenario.spend
+    )
     part = np.where(np.isnan(scenario.goal), 1, ratio(passed[:, -1] - passed[:, 0], 1 - passed[:, 0]))
     demand = accounts.owed * part * scenario.active
     arrays = prices, counts / supply[:, None], supply, eligible[wanted], demand, accounts.day_target

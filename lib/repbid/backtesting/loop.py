@@ -103,8 +103,9 @@ def _replay(
         if len(auctions.weight) == 0:
             warnings.append(f"The logs have no auctions on {day}, so no method delivers then.")
         past = inputs.cells.between(date.min, day)
+        forecast = read_market(replace(inputs, cells=past), day, settings)
         for method in methods:
-            method.start_day(offset, auctions)
+            method.start_day(offset, auctions, forecast)
         for run in timetable.runs(day, settings.timezone):
             logs = logs_so_far(past, auctions, day, run.logs_until)
             for method in methods:

@@ -14,6 +14,7 @@ from repbid.backtesting.serve import Lossy, Server, Wins, serve
 from repbid.backtesting.stored import StoredBids, StoredPlan
 from repbid.backtesting.timetable import Run, Timetable
 from repbid.errors import PlanError
+from repbid.forecast.publisher import Forecast
 from repbid.model.contract import Delivery
 from repbid.model.histogram import Cells
 from repbid.model.inputs import PublisherInputs
@@ -61,8 +62,9 @@ class Method:
         self._past_delivery = list(inputs.delivery or ())
         self._published: _Published | None = None
 
-    def start_day(self, offset: int, auctions: LoggedAuctions) -> None:
-        """Move to the start of a day."""
+    def start_day(self, offset: int, auctions: LoggedAuctions, forecast: Forecast) -> None:
+        """Move to the start of a day. ``forecast`` is fitted on the days before it."""
+        self._forecast = forecast
         self._offset, self._day, self._auctions = offset, self.scenario.days[offset], auctions
         self._rng = stream(self.seed, self._day, self.inputs.publisher, self.name)
         self._stretches = self.scenario.stretches(self._day)
@@ -82,7 +84,7 @@ class Method:
             as_of=as_of if self.timetable.every else None,
         )
         try:
-            plan = plan_publisher(inputs, self._day, self.settings)
+            plan = plan_publisher(inputs, self._day, self.settings, market=self._forecast)
         except PlanError as error:
             when = f"{self._day} as of {as_of:%H:%M} UTC" if inputs.as_of else self._day
             self.warnings.append(f"{self.name} has no plan for {when}, so its last plan stays. {error}")

@@ -1,4 +1,4 @@
-"""What every method faces: one publisher's contracts, their delivery before the first day, and the traffic."""
+"""What every method faces: a publisher's contracts, their delivery before the first day, and the traffic."""
 
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -33,7 +33,9 @@ class Scenario:
     ) -> None:
         self.publisher, self.contracts, self.zone = publisher, contracts, zone
         self.days = [start + timedelta(offset) for offset in range((end - start).days + 1)]
-        self.in_flight: Bools = np.array([[c.start_date <= d <= c.end_date for d in self.days] for c in contracts])
+        self.in_flight: Bools = np.array(
+            [[c.start_date <= d <= c.end_date for d in self.days] for c in contracts]
+        )
         self.active = np.array([contract.active for contract in contracts])
         self.complete = np.array([contract.end_date <= end for contract in contracts])
         #: NaN for a share of voice, as ``share`` is for every other contract.
@@ -60,14 +62,16 @@ class Scenario:
         return self.edges.searchsorted(price, "right")
 
     def stretches(self, day: date) -> tuple[Floats, Bools]:
-        """The epoch seconds at which the day starts or a contract opens or closes, and who may bid from each."""
+        """The day, cut wherever a contract opens or closes: each stretch's epoch second, and who is open."""
         spans = [
             (j, start.timestamp(), end.timestamp())
             for j, contract in enumerate(self.contracts)
             for start, end in windows(contract, day, self.zone)
         ]
         midnight, next_midnight = (edge.timestamp() for edge in day_window(day, self.zone))
-        starts = np.array(sorted({midnight, *(edge for _, *edges in spans for edge in edges)} - {next_midnight}))
+        starts = np.array(
+            sorted({midnight, *(edge for _, *edges in spans for edge in edges)} - {next_midnight})
+        )
         is_open = np.zeros((len(starts), len(self.contracts)), bool)
         for j, start, end in spans:
             is_open[slice(*starts.searchsorted([start, end])), j] = True
@@ -114,7 +118,9 @@ def _elapsed(contract: Contract, days: list[date], zone: str) -> Floats:
     parts = [0.0]
     for day in (contract.start_date + timedelta(offset) for offset in range(length)):
         whole = day_window(day, zone)
-        parts.append(sum((end - start) / (whole.end - whole.start) for start, end in windows(contract, day, zone)))
+        parts.append(
+            sum((end - start) / (whole.end - whole.start) for start, end in windows(contract, day, zone))
+        )
     open_days = np.cumsum(parts)
     return ratio(open_days[passed], open_days[-1:])
 

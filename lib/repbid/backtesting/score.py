@@ -141,7 +141,7 @@ class Score:
         return (self.scenario.delivered[:, None] + self.impressions.cumsum(axis=1)).round(6)
 
     def _on_pace(self, running: Floats, line: Floats) -> Floats:
-        """The part of each flight's days that ended near the even line, or above it if it is meant to lead."""
+        """The part of each flight's days that ended near the even line, or above it if meant to lead."""
         scenario = self.scenario
         band = PACE_BAND * np.where(np.isnan(scenario.goal), line[:, -1], scenario.goal)[:, None]
         may_lead = np.array([contract.pacing != "even" for contract in scenario.contracts])[:, None]

@@ -61,7 +61,9 @@ class StoredPlan:
         positions = {contract_id: position for position, contract_id in enumerate(contract_ids)}
         #: The position of each of the plan's contracts, and then ``NOBODY``.
         self.position = np.array([*(positions.get(name, NOBODY) for name in plan.contracts), NOBODY])
-        self.terms = [plan.terms[plan.numbers[name]] if name in plan.numbers else None for name in contract_ids]
+        self.terms = [
+            plan.terms[plan.numbers[name]] if name in plan.numbers else None for name in contract_ids
+        ]
 
     def room(self, day: date, since_plan: Floats, today: Floats) -> Floats:
         """The wins that each contract may still take, given those since the plan's date and on ``day``."""

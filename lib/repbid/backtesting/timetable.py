@@ -15,6 +15,7 @@ from repbid.model.schedule import day_window
 
 DEFAULT_DELAY = timedelta(minutes=30)
 _SHORTEST, _DAY = timedelta(minutes=5), timedelta(1)
+_CELL = ("day", "segment", "contract", "low", "high")
 _UNITS = {"m": "minutes", "min": "minutes", "h": "hours", "d": "days"}
 
 #: A length of time, or text such as ``90m``, ``3h`` or ``1d``.
@@ -69,9 +70,11 @@ def logs_so_far(past: Cells, auctions: LoggedAuctions, day: date, until: float) 
     key, size = today.segment[cell].astype(np.int64) * 24 + hour, 24 * len(today.segments)
     sums = [sum_by(key, weight * factor, size) for factor in (1, priced, log_price)]
     used = np.flatnonzero(sums[0])
-    hourly = HourlyCounts(np.full(len(used), day.toordinal()), used // 24, used % 24, *(s[used] for s in sums))
+    hourly = HourlyCounts(
+        np.full(len(used), day.toordinal()), used // 24, used % 24, *(s[used] for s in sums)
+    )
 
-    columns = {name: getattr(today, name)[seen] for name in ("day", "segment", "contract", "low", "high")}
+    columns = {name: getattr(today, name)[seen] for name in _CELL}
     hours = {day.toordinal(): sum(1 << h for h in np.unique(hourly.hour).tolist())}
     # ``between`` drops the names of the segments and contracts that have yet to appear.
     so_far = replace(today, **columns, auctions=counts[seen], hours=hours, hourly=hourly)
@@ -86,12 +89,18 @@ def _joined(earlier: Cells, later: Cells) -> Cells:
     for part in (earlier, later):
         segment = np.array([segment_number[key] for key in part.segments], np.intp)
         contract = np.array([*(contract_number[name] for name in part.contracts), NO_CONTRACT], np.intp)
-        cells.append((part.day, segment[part.segment], contract[part.contract], part.low, part.high, part.auctions))
+        cells.append(replace(part, segment=segment[part.segment], contract=contract[part.contract]))
         hourly.append(vars(replace(part.hourly, segment=segment[part.hourly.segment])).values())
-    day, segment, contract, low, high, auctions = map(np.concatenate, zip(*cells, strict=True))
+    columns = {name: np.concatenate([getattr(part, name) for part in cells]) for name in (*_CELL, "auctions")}
     counts = HourlyCounts(*map(np.concatenate, zip(*hourly, strict=True)))
-    hours = earlier.hours | later.hours
-    return Cells(segments, contracts, day, segment, contract, low, high, auctions, hours, counts)
+    return replace(
+        earlier,
+        segments=segments,
+        contracts=contracts,
+        **columns,
+        hours=earlier.hours | later.hours,
+        hourly=counts,
+    )
 
 
 def _duration(value: Duration, name: str) -> timedelta:

@@ -98,11 +98,18 @@ def backtest(
     start: Start,
     end: End,
     seed: Annotated[int, typer.Option(min=0, help="Seeds the order of auctions and the bids.")] = 0,
+    every: Annotated[
+        str | None, typer.Option(metavar="STEP", help="Replan at this step, such as 1h.")
+    ] = None,
+    delay: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="How late the logs are. With --every it is 30m; else 0m."),
+    ] = None,
     json: Json = None,
 ) -> None:
     """Plan and replay day after day beside the baselines. Nothing is published."""
     with command("backtest", json) as outcome:
-        result = repbid.backtest(config, start, end, seed=seed)
+        result = repbid.backtest(config, start, end, seed=seed, every=every, delay=delay)
         outcome.details.update(
             publishers=result.publishers,
             contracts=result.contracts,

@@ -5,6 +5,7 @@ from datetime import date, timedelta
 from pyspark.sql import SparkSession
 
 from repbid.backtesting import Backtest, backtest_publishers
+from repbid.backtesting.timetable import Duration, Timetable
 from repbid.errors import InputError
 from repbid.job import units
 from repbid.job.dates import parse_span
@@ -14,9 +15,21 @@ from repbid.spark import job_session
 
 
 def backtest(
-    config: Config, start: date | str, end: date | str, *, seed: int = 0, spark: SparkSession | None = None
+    config: Config,
+    start: date | str,
+    end: date | str,
+    *,
+    seed: int = 0,
+    spark: SparkSession | None = None,
+    every: Duration | None = None,
+    delay: Duration | None = None,
 ) -> Backtest:
-    """Plan and replay each day from ``start`` to ``end`` beside the baselines. Nothing is written."""
+    """Plan and replay each day from ``start`` to ``end`` beside the baselines. Nothing is written.
+
+    With ``every``, such as ``"1h"``, the rest of the day is planned again at that step. Each run starts
+    ``delay`` after the last auction that its logs hold: by default 30 minutes with ``every``, and else none.
+    """
+    timetable = Timetable.parse(every, delay)
     inputs = check(config, spark=spark)
     start, end = parse_span(start, end, inputs.settings)
     publishers = sorted(
@@ -41,4 +54,4 @@ def backtest(
     ratios = (ratio for book in books for ratio in units.price_ratios(book, start, end))
     units.require_same_unit(ratios, inputs.settings)
     log.info(f"Replaying {start} to {end}")
-    return backtest_publishers(books, start, end, inputs.settings, seed=seed)
+    return backtest_publishers(books, start, end, inputs.settings, seed=seed, timetable=timetable)
