@@ -17,7 +17,13 @@ from tests.planning.books import DAY, contract, settings
 
 MIDNIGHT = datetime(2026, 6, 15, tzinfo=UTC).timestamp()
 #: Each contract's goal, and the hour of the first plan that warned of it. All of them win 600 impressions.
-STORIES = {"calm": (600, None), "cried_wolf": (600, 20), "early": (900, 0), "late": (900, 20), "silent": (900, None)}
+STORIES = {
+    "calm": (600, None),
+    "cried_wolf": (600, 20),
+    "early": (900, 0),
+    "late": (900, 20),
+    "silent": (900, None),
+}
 
 
 @pytest.fixture(scope="module")

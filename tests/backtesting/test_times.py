@@ -77,7 +77,14 @@ def test_runs_start_when_the_logs_of_their_step_are_in():
 
 @pytest.mark.parametrize(
     ("every", "delay", "message"),
-    [("1", None, "number and a unit"), (3, None, "number and a unit"), ("0h", None, "5m to 24h"), ("2d", None, "5m to 24h"), ("1h", "-5m", "delay is"), (None, "13h", "0m to 12h")],
+    [
+        ("1", None, "number and a unit"),
+        (3, None, "number and a unit"),
+        ("0h", None, "5m to 24h"),
+        ("2d", None, "5m to 24h"),
+        ("1h", "-5m", "delay is"),
+        (None, "13h", "0m to 12h"),
+    ],
 )
 def test_bad_steps_and_delays_are_refused(every, delay, message):
     with pytest.raises(InputError, match=message):
