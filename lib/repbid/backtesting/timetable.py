@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -91,7 +91,9 @@ def _joined(earlier: Cells, later: Cells) -> Cells:
         contract = np.array([*(contract_number[name] for name in part.contracts), NO_CONTRACT], np.intp)
         cells.append(replace(part, segment=segment[part.segment], contract=contract[part.contract]))
         hourly.append(vars(replace(part.hourly, segment=segment[part.hourly.segment])).values())
-    columns = {name: np.concatenate([getattr(part, name) for part in cells]) for name in (*_CELL, "auctions")}
+    columns: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in cells]) for name in (*_CELL, "auctions")
+    }
     counts = HourlyCounts(*map(np.concatenate, zip(*hourly, strict=True)))
     return replace(
         earlier,

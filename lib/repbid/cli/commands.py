@@ -114,6 +114,7 @@ def backtest(
             publishers=result.publishers,
             contracts=result.contracts,
             days=result.days,
+            plans=result.plans,
             warnings=result.warnings,
         )
         show.backtest(outcome.console, result)

@@ -72,6 +72,8 @@ _METHODS: Columns = {
     "On pace": ("on_pace", _SHARE),
     "Distance": ("distance", _DECIMAL),
     "Spot kept": ("spot_kept", _SHARE),
+    "Unannounced misses": ("unannounced", _SHARE),
+    "False alarms": ("false_alarms", _SHARE),
 }
 
 
