@@ -1,19 +1,26 @@
-"""The prices and traffic that a day is planned on."""
+"""Fits one publisher's forecast on the days before the planned one."""
 
-from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
 
-from repbid.arrays import Floats, Ints
-from repbid.forecast.landscape import Landscapes, fit_landscapes
+from repbid.arrays import Floats
+from repbid.forecast.errors import Risk
+from repbid.forecast.hours import HourlyPrices, HourlyTraffic, fit_hourly_prices, fit_hourly_traffic
+from repbid.forecast.hours.clock import lengths
+from repbid.forecast.landscape import fit_landscapes
+from repbid.forecast.landscape.levels import PriceLevels, fit_levels
 from repbid.forecast.overrides import own_forecast
-from repbid.forecast.supply import forecast_supply
+from repbid.forecast.result import Forecast, Period
+from repbid.forecast.supply import Gap, forecast_supply
+from repbid.forecast.today import update_forecast
 from repbid.model.histogram import Cells
 from repbid.model.inputs import PublisherInputs, in_flight, model_start
 from repbid.model.segment import UNSEEN
 from repbid.settings import Settings
 from repbid.words import some
+
+__all__ = ["WEEK", "Forecast", "Period", "fit_forecast", "read_market", "update_forecast"]
 
 WEEK = 7
 LONGEST_HORIZON = 53 * WEEK
@@ -21,80 +28,42 @@ LONGEST_HORIZON = 53 * WEEK
 CONFIDENCE = 0.8
 
 
-@dataclass(frozen=True)
-class Forecast:
-    """A row for each known segment, then one for ``UNSEEN``, which is all there is without traffic."""
-
-    segments: tuple[str, ...]
-    fitted: Landscapes | None  #: None without traffic in the lookback.
-    fitted_row: Ints  #: Each segment's row of ``fitted``, or -1 where it takes the pooled prices.
-    prices: Floats  #: (K,)
-    probability: Floats  #: (n, K)
-    forecast: Floats  #: (n,) on the planned day. The last is the traffic of new segments.
-    supply: Floats  #: (n, days) with the traffic of new segments added to the rows that stand in for it.
-    week: Floats  #: (n, 7) the model's own forecast of the first week.
-    low_factor: Floats  #: (n,)
-    partial_days: tuple[int, ...] = ()  #: The ordinals of days whose logs look incomplete.
-    warnings: tuple[str, ...] = ()
-
-    @property
-    def known(self) -> tuple[str, ...]:
-        """The segments without ``UNSEEN``."""
-        return self.segments[:-1]
-
-    def rows_of(self, keys: tuple[str, ...]) -> Ints:
-        """The row of each segment key; that of ``UNSEEN`` for a stranger."""
-        rows = {key: row for row, key in enumerate(self.segments)}
-        return np.array([rows.get(key, len(self.known)) for key in keys], np.intp)
-
-    def mean_price(self, rows: Ints, low: Floats, high: Floats) -> Floats:
-        """The expected outside price of cells, or NaN where nothing is known of it."""
-        price = np.where(low == high, low, np.nan)
-        bounded = (low < high) & ((low > 0) | np.isfinite(high))
-        if self.fitted is not None and self.fitted.overall is not None:
-            row = self.fitted_row[rows]
-            for model, cells in (
-                (self.fitted, bounded & (row >= 0)),
-                (self.fitted.overall, bounded & (row < 0)),
-            ):
-                if cells.any():
-                    price[cells] = model.expected_price(row[cells].clip(0), low[cells], high[cells])
-        return price
-
-
-def read_market(
-    book: PublisherInputs, day: date, settings: Settings, *, until: date | None = None
+def fit_forecast(
+    inputs: PublisherInputs, day: date, settings: Settings, *, until: date | None = None
 ) -> Forecast:
-    """Fit landscapes and forecast supply from the logs before ``day``, then apply the user's forecast.
+    """Fit prices and traffic on the logs before ``day``, then apply the user's own forecast.
 
-    The forecast covers the flights that bear on ``day``, and any day up to ``until``.
+    The forecast covers the flights that bear on ``day``, and any day up to ``until``. It ignores
+    ``inputs.as_of``: ``update_forecast`` applies that, so one fit serves all of a day's replans.
     """
-    cells = book.cells.between(model_start(settings, day), day)
-    days = _horizon(book, day, until or day)
-    recent = cells.day >= (day - timedelta(settings.landscape.lookback_days)).toordinal()
-    if not cells.auctions[recent].any():
-        none, one = np.zeros(1), np.ones(1)
-        empty = np.zeros((1, days))
-        return Forecast((UNSEEN,), None, np.array([-1]), none, one[None], none, empty, empty[:, :WEEK], one)
+    cells = inputs.cells.between(model_start(settings, day), day)
+    days, zone = _horizon(inputs, day, until or day), settings.timezone
+    first = day - timedelta(settings.landscape.lookback_days)
+    if not cells.auctions[cells.day >= first.toordinal()].any():
+        return _without_traffic(day, days, zone)
 
     fitted = fit_landscapes(cells, day, settings.landscape)
     model = forecast_supply(cells, day, days, settings.supply)
-    given, notes = own_forecast(book.forecast, cells, model.gaps, day, days, settings.plan)
+    given, notes = own_forecast(inputs.forecast, cells, model.gaps, day, days, settings.plan)
     strangers = sorted({row.segment for row in given} - set(cells.segments))
     segments = (*cells.segments, *strangers, UNSEEN)
     added = len(strangers) + 1
+    traffic, hourly_prices = _fit_hours(cells, model.gaps, len(segments), day, settings)
 
     supply = np.vstack([model.mean, np.zeros((added, days))])
+    extra = np.outer(np.append(_stand_ins(cells), np.zeros(added)), model.unseen)
     week = supply[:, :WEEK].copy()
+    for offset in range(days):
+        ordinal = day.toordinal() + offset
+        if (lengths(ordinal, zone) != 1).any():
+            day_length = traffic.shares(ordinal) @ lengths(ordinal, zone)
+            supply[:, offset] *= day_length
+            extra[:, offset] *= day_length
+
     rows = {key: row for row, key in enumerate(segments)}
     place = np.array([(rows[row.segment], (row.day - day).days) for row in given], np.intp).reshape(-1, 2).T
-    supply[*place] = 0
+    supply[*place] = extra[*place] = 0
     np.add.at(supply, tuple(place), [row.auctions for row in given])
-    forecast = supply[:, 0].copy()
-
-    extra = np.outer(np.append(_stand_ins(cells), np.zeros(added)), model.unseen)
-    extra[*place] = 0
-    forecast[-1] = extra[:, 0].sum()
     low_factor = np.append(model.lower_factor(CONFIDENCE), np.ones(added))
     low_factor[place[0]] = 1
 
@@ -104,25 +73,75 @@ def read_market(
             f"The forecast names segments that the logs lack: {some(strangers)}. "
             "They are planned at the publisher's overall prices. Check their spelling."
         )
+    landscapes = np.vstack([fitted.probability, np.tile(fitted.pooled, (added, 1))])
+    own_variance = np.append((model.error**2 - model.total_error**2).clip(0), np.zeros(added))
     return Forecast(
+        day=day,
+        zone=zone,
         segments=segments,
         fitted=fitted,
         fitted_row=np.append(np.arange(len(cells.segments)), np.full(added, -1)),
         prices=fitted.prices,
-        probability=np.vstack([fitted.probability, np.tile(fitted.pooled, (added, 1))]),
-        forecast=forecast,
+        landscapes=landscapes,
+        levels=fit_levels(cells, first, day, fitted.prices, landscapes, fitted.half_life_days),
+        forecast=np.append(supply[:-1, 0], extra[:, 0].sum()),
         supply=supply + extra,
         week=week,
         low_factor=low_factor,
+        volume_risk=Risk(model.total_error**2, own_variance),
+        hourly_traffic=traffic,
+        hourly_prices=hourly_prices,
         partial_days=tuple(gap.day.toordinal() for gap in model.gaps if gap.kind == "partial"),
         warnings=tuple(warnings),
     )
 
 
-def _horizon(book: PublisherInputs, day: date, until: date) -> int:
-    """Days to the end of the flights in progress and of those that start during them."""
-    last = max([until, *(contract.end_date for contract in in_flight(book.contracts, day))])
-    last = max([last, *(contract.end_date for contract in book.contracts if contract.start_date <= last)])
+read_market = fit_forecast
+
+
+def _without_traffic(day: date, days: int, zone: str) -> Forecast:
+    zero, no_hours = np.zeros(1), Cells.empty().hourly
+    return Forecast(
+        day=day,
+        zone=zone,
+        segments=(UNSEEN,),
+        fitted=None,
+        fitted_row=np.array([-1]),
+        prices=zero,
+        landscapes=np.ones((1, 1)),
+        levels=PriceLevels(zero, zero, Risk(0.0, zero)),
+        forecast=zero,
+        supply=np.zeros((1, days)),
+        week=np.zeros((1, WEEK)),
+        low_factor=np.ones(1),
+        volume_risk=Risk(0.0, zero),
+        hourly_traffic=fit_hourly_traffic(no_hours, 1),
+        hourly_prices=fit_hourly_prices(no_hours, 1, censored=False),
+    )
+
+
+def _fit_hours(
+    cells: Cells, gaps: tuple[Gap, ...], segments: int, day: date, settings: Settings
+) -> tuple[HourlyTraffic, HourlyPrices]:
+    """Fit the hours on the days that are whole and have 24 hours, or on all if there is none."""
+    skipped = {gap.day.toordinal() for gap in gaps}
+    whole = [d for d in cells.hours if d not in skipped and (lengths(d, settings.timezone) == 1).all()]
+    hourly = cells.hourly.take(np.isin(cells.hourly.day, whole)) if whole else cells.hourly
+    traffic = fit_hourly_traffic(hourly.take(hourly.auctions > 0), segments)
+    first = day.toordinal() - settings.landscape.lookback_days
+    censored = not cells.exact[cells.day >= first].all()
+    priced = hourly.take((hourly.day >= first) & traffic.known)
+    return traffic, fit_hourly_prices(priced, segments, censored=censored)
+
+
+def _horizon(inputs: PublisherInputs, day: date, until: date) -> int:
+    """Days to the end of the flights in progress and of those that start during them.
+
+    A share of voice needs no forecast of its end, and neither does a contract that is not active.
+    """
+    goals = [contract for contract in inputs.contracts if contract.active and contract.share is None]
+    last = max([until, *(contract.end_date for contract in in_flight(goals, day))])
+    last = max([last, *(contract.end_date for contract in goals if contract.start_date <= last)])
     return min(max((last - day).days + 1, WEEK), LONGEST_HORIZON)
 
 
