@@ -125,7 +125,8 @@ def _fit_hours(
 ) -> tuple[HourlyTraffic, HourlyPrices]:
     """Fit the hours on the days that are whole and have 24 hours, or on all if there is none."""
     skipped = {gap.day.toordinal() for gap in gaps}
-    whole = [d for d in cells.hours if d not in skipped and (lengths(d, settings.timezone) == 1).all()]
+    days = np.unique(cells.hourly.day).tolist()
+    whole = [d for d in days if d not in skipped and (lengths(d, settings.timezone) == 1).all()]
     hourly = cells.hourly.take(np.isin(cells.hourly.day, whole)) if whole else cells.hourly
     traffic = fit_hourly_traffic(hourly.take(hourly.auctions > 0), segments)
     first = day.toordinal() - settings.landscape.lookback_days

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import sparray
+from scipy.sparse import csr_array, sparray
 
 from repbid.arrays import Floats, Ints, ratio
 from repbid.forecast.drift import damped_days
@@ -18,6 +18,7 @@ from repbid.forecast.landscape import Landscapes
 from repbid.forecast.landscape.levels import PriceLevels
 from repbid.forecast.landscape.moves import tilt
 from repbid.model.contract import Contract
+from repbid.model.targeting import eligibility
 from repbid.words import some
 
 
@@ -78,6 +79,11 @@ class Forecast:
     def as_of(self) -> datetime | None:
         """In a replan, the instant from which the day is forecast."""
         return self.today.as_of if self.today else None
+
+    @property
+    def hours_past(self) -> float:
+        """The hours from the start of the planned day to ``as_of``; 0 without it."""
+        return float(self.today.elapsed @ lengths(self.day.toordinal(), self.zone)) if self.today else 0.0
 
     @property
     def logs_until(self) -> float:
@@ -171,6 +177,12 @@ class Forecast:
             f"The logs give no times of day, so the hours of {some(timed)} are planned as if every hour had "
             "the same traffic and prices. Give the logs' time column a time as well as a date."
         ]
+
+    def eligible(self, contracts: Sequence[Contract]) -> csr_array:
+        """(n, m): the segments that each contract's targeting matches. ``UNSEEN`` is not among them."""
+        eligible = eligibility([contract.targeting for contract in contracts], self.known)
+        eligible.resize(len(self.segments), len(contracts))
+        return eligible
 
     def rows_of(self, keys: tuple[str, ...]) -> Ints:
         """The row of each segment key; that of ``UNSEEN`` for a stranger."""

@@ -59,14 +59,15 @@ class _Seen(NamedTuple):
 
 
 def update_forecast(forecast: Forecast, inputs: PublisherInputs, settings: Settings) -> Forecast:
-    """The forecast from ``inputs.as_of`` on. It starts from the day's fit, even if given an earlier update."""
+    """The forecast from ``inputs.as_of`` on. Given an earlier update, it starts again from the fit."""
     fit = forecast.today.fit if forecast.today else forecast
     if inputs.as_of is None:
         return fit
     past = elapsed(fit.day, inputs.as_of, fit.zone)
     seen = _todays_logs(fit, inputs, past)
     traffic, shares = fit.hourly_supply(), fit.hour_shares(0)
-    expected = _in_logged_units(fit)[:, None] * shares * past
+    in_logs = _in_logged_units(fit)
+    expected = in_logs[:, None] * shares * past
     ahead = traffic.sum(axis=0) * (1 - past)
 
     if fit.hours_known and seen.auctions.any():
@@ -78,7 +79,8 @@ def update_forecast(forecast: Forecast, inputs: PublisherInputs, settings: Setti
     price, own_price, price_risk = _price(fit, seen, shares, usable | (logged > 0) & fit.hours_known, ahead)
 
     factor = np.exp(volume.hours + own_volume[:, None])
-    traffic = traffic * factor
+    counted = seen.auctions * ratio(fit.forecast.sum(), in_logs.sum())
+    traffic = np.where(usable & (past == 1), counted, traffic * factor)
     # The part of today's miss that is an error in the level, not the day's own, holds for later days too.
     supply = fit.supply * np.exp((1 - DAILY) * volume.day)
     supply[:, 0] = traffic @ (1 - past)

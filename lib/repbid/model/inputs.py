@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,29 @@ from repbid.arrays import Ints
 from repbid.model.contract import Contract, Delivery, SupplyOverride, bind_contracts, relabel_forecast
 from repbid.model.histogram import Cells
 from repbid.settings import Settings
+
+#: A plan looks back on the plans of this many days.
+RECORD_DAYS = 10
+
+
+class Ask(NamedTuple):
+    """What one of a day's plans asked for one contract."""
+
+    from_hour: float  #: The hours from the start of the day to the plan's ``as_of``.
+    share: float  #: The part of the auctions that match it, in its open hours, that its bids would win.
+    cap: float  #: Its ``daily_cap``.
+
+
+class PlanRecord(NamedTuple):
+    """What the published plans of one day held for one contract."""
+
+    contract_id: str
+    day: date
+    end_date: date  #: As it stood then, like ``goal``.
+    goal: float
+    delivered: float  #: Before ``day``.
+    expected: float  #: The impressions that the day's last plan expected of the whole day.
+    asks: tuple[Ask, ...] = ()  #: In order of time. Plans of earlier releases have none.
 
 
 @dataclass(frozen=True)
@@ -23,6 +47,8 @@ class PublisherInputs:
     forecast: tuple[SupplyOverride, ...] | None = None
     #: In a replan, the instant within the planned day before which logs and delivery count.
     as_of: datetime | None = None
+    #: The plans of the last ``RECORD_DAYS`` days and of the planned day, or a contract's latest if older.
+    earlier_plans: tuple[PlanRecord, ...] = ()
 
     def __post_init__(self) -> None:
         """Spell the contracts and the forecast as the cells' labels are spelt."""
@@ -57,5 +83,7 @@ def history_start(settings: Settings, contracts: Iterable[Contract], day: date) 
     """The first day of logs that planning ``day`` needs."""
     first = model_start(settings, day)
     if settings.logs.records_wins and settings.delivery is None:
-        return min([first, *(c.start_date for c in contracts if (day - c.end_date).days <= 1)])
+        # A share of voice owes nothing, so it needs no count from its start, which may be years ago.
+        goals = (c for c in contracts if c.share is None and (day - c.end_date).days <= 1)
+        return min([first, *(contract.start_date for contract in goals)])
     return first

@@ -1,23 +1,31 @@
 """Reported delivery, from the logs or from the delivery table, in one form."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime, timedelta
 from typing import Literal
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from repbid.arrays import Floats, Ints
+from repbid.arrays import Bools, Floats, Ints
+from repbid.forecast.hours.clock import HOURS, elapsed
 from repbid.forecast.publisher import Forecast
+from repbid.model.contract import Delivery
 from repbid.model.histogram import NO_CONTRACT
 from repbid.model.inputs import PublisherInputs
 from repbid.settings import Settings
 
 Source = Literal["logs", "table", "assumed"]
 
+#: A table with times that is silent for longer than this before ``as_of`` is saying that nothing was served.
+USUAL_DELAY = timedelta(hours=2)
+#: An hour is expected to have rows if it has had them on this part of the other days.
+HABITUAL = 0.9
+
 
 @dataclass(frozen=True)
 class Reports:
-    """Rows of delivery before the planned day."""
+    """Rows of delivery before the planned day and, in a replan, before ``as_of``."""
 
     names: tuple[str, ...]
     name: Ints  #: An index into ``names``.
@@ -25,50 +33,91 @@ class Reports:
     impressions: Floats
     spend: Floats  #: The sum of CPM, or NaN.
     days: frozenset[int]  #: The days of which the source says anything at all.
+    hours: dict[int, int]  #: For each day whose rows have times, a mask of the hours that have any.
+    covered: Floats  #: (24,) the part of each hour of the planned day that the source has reported on.
+
+    def late_hours(self, day: int) -> Bools:
+        """(24,): the hours after a day's last row, if the source usually has rows then."""
+        others = np.array([mask for other, mask in self.hours.items() if other < day], np.int64)
+        if day not in self.hours or len(others) == 0:
+            return np.zeros(HOURS, bool)
+        hour = np.arange(HOURS)
+        habitual = ((others[:, None] >> hour) & 1).mean(axis=0) >= HABITUAL
+        after = hour >= self.hours[day].bit_length()
+        return after & (after & habitual).any()
 
 
-def delivery_source(book: PublisherInputs, settings: Settings) -> Source:
+def delivery_source(inputs: PublisherInputs, settings: Settings) -> Source:
     """Where delivery comes from. A table comes before the logs, and the two are never added."""
-    if book.delivery is not None:
+    if inputs.delivery is not None:
         return "table"
     return "logs" if settings.logs.records_wins else "assumed"
 
 
-def read_reports(book: PublisherInputs, first: date, day: date, market: Forecast) -> Reports:
-    """What was reported before ``day``. The logs are read from ``first`` on."""
-    return _from_logs(book, first, day, market) if book.delivery is None else _from_table(book, day)
-
-
-def _from_table(book: PublisherInputs, day: date) -> Reports:
+def read_reports(inputs: PublisherInputs, first: date, forecast: Forecast, lag_days: int) -> Reports:
+    """What was reported before the forecast's time. The logs are read from ``first`` on."""
+    if inputs.delivery is None:
+        return _from_logs(inputs, first, forecast)
+    day, as_of = forecast.day, forecast.as_of
     # Sorted, so that the sums do not depend on the order of the file.
     rows = sorted(
-        (row for row in book.delivery or () if row.day < day),
+        (row for row in inputs.delivery if row.day < day or (row.day == day and _is_before(row, as_of))),
         key=lambda row: (row.contract_id, row.day, row.impressions, row.spend or 0),
     )
     names = {name: k for k, name in enumerate(dict.fromkeys(row.contract_id for row in rows))}
     days = [row.day.toordinal() for row in rows]
+    untimed, zone = {row.day for row in rows if row.time is None}, ZoneInfo(forecast.zone)
+    hours: dict[int, int] = {}
+    for row_day, time in {(row.day, row.time) for row in rows if row.time and row.day not in untimed}:
+        hours[row_day.toordinal()] = hours.get(row_day.toordinal(), 0) | 1 << time.astimezone(zone).hour
     return Reports(
-        tuple(names),
-        np.array([names[row.contract_id] for row in rows], np.intp),
-        np.array(days, np.int64),
-        np.array([row.impressions for row in rows], float),
-        np.array([np.nan if row.spend is None else 1000 * row.spend for row in rows], float),
-        frozenset(days),
+        names=tuple(names),
+        name=np.array([names[row.contract_id] for row in rows], np.intp),
+        day=np.array(days, np.int64),
+        impressions=np.array([row.impressions for row in rows], float),
+        spend=np.array([np.nan if row.spend is None else 1000 * row.spend for row in rows], float),
+        days=frozenset(days),
+        hours=hours,
+        covered=_covered_by_table(rows, forecast, lag_days),
     )
 
 
-def _from_logs(book: PublisherInputs, first: date, day: date, market: Forecast) -> Reports:
-    cells = book.cells
-    in_range = (cells.day >= first.toordinal()) & (cells.day < day.toordinal())
+def _is_before(row: Delivery, as_of: datetime | None) -> bool:
+    """Whether a row of the planned day counts. One without a time is the count so far."""
+    return as_of is not None and (row.time is None or row.time < as_of)
+
+
+def _covered_by_table(rows: list[Delivery], forecast: Forecast, lag_days: int) -> Floats:
+    if forecast.today is None:
+        return np.zeros(HOURS)
+    day, as_of = forecast.day, forecast.today.as_of
+    times = [row.time for row in rows if row.time]
+    if any(row.day == day and row.time is None for row in rows):
+        return forecast.today.elapsed
+    if not times:
+        return np.zeros(HOURS)
+    latest = max(times)
+    # A row on the hour reports the hour that starts then.
+    if latest.astimezone(ZoneInfo(forecast.zone)).minute == 0:
+        latest += timedelta(hours=1)
+    is_late = lag_days > 0 or as_of - latest <= USUAL_DELAY
+    return elapsed(day, min(latest, as_of) if is_late else as_of, forecast.zone)
+
+
+def _from_logs(inputs: PublisherInputs, first: date, forecast: Forecast) -> Reports:
+    cells, stop = inputs.cells, forecast.day.toordinal() + (forecast.today is not None)
+    in_range = (cells.day >= first.toordinal()) & (cells.day < stop)
     won = np.flatnonzero(in_range & (cells.contract != NO_CONTRACT))
-    rows = market.rows_of(cells.segments)[cells.segment[won]]
-    price = market.mean_price(rows, cells.low[won], cells.high[won])
+    rows = forecast.rows_of(cells.segments)[cells.segment[won]]
+    price = forecast.mean_price(rows, cells.low[won], cells.high[won])
     used, name = np.unique(cells.contract[won], return_inverse=True)
     return Reports(
-        tuple(cells.contracts[k] for k in used),
-        name,
-        cells.day[won],
-        cells.auctions[won],
-        price * cells.auctions[won],
-        frozenset(np.unique(cells.day[in_range]).tolist()),
+        names=tuple(cells.contracts[k] for k in used),
+        name=name,
+        day=cells.day[won],
+        impressions=cells.auctions[won],
+        spend=price * cells.auctions[won],
+        days=frozenset(np.unique(cells.day[in_range]).tolist()),
+        hours={day: mask for day, mask in cells.hours.items() if mask},
+        covered=forecast.today.logged if forecast.today else np.zeros(HOURS),
     )

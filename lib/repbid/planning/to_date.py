@@ -1,21 +1,26 @@
 """What contracts have delivered and spent so far."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
-from repbid.arrays import Bools, Floats, Ints, ratio, sum_by
-from repbid.forecast.publisher import WEEK, Forecast
+from repbid.arrays import Floats, ratio
+from repbid.forecast.publisher import Forecast
 from repbid.model.contract import Contract
-from repbid.model.inputs import PublisherInputs, flight_days
-from repbid.model.targeting import eligibility, nearest_texts
-from repbid.planning.delivery import Reports, Source, delivery_source, read_reports
+from repbid.model.inputs import PublisherInputs
+from repbid.planning.assumed import assumed_delivery
+from repbid.planning.delivery import Source, delivery_source
 from repbid.planning.problem import targets
+from repbid.planning.tally import Tally
+from repbid.planning.win_ratio import LOWEST, win_ratios
 from repbid.settings import Settings
-from repbid.words import count, some
 
+#: Today's logs are fresh if they cover this part of the hours whose delivery is reported.
+FRESH = 0.5
+#: Without fresh logs, the pace of today's delivery is half believed after this many hours.
+HALF_BELIEVED = 3
 #: However much a contract has overspent, a day's target stays above this part of its own. A target
 #: near zero would claim all the cheapest auctions and push up the prices of the other contracts.
 LOWEST_TARGET = 0.25
@@ -23,7 +28,7 @@ LOWEST_TARGET = 0.25
 
 @dataclass(frozen=True)
 class Accounts:
-    """The state of each contract at the start of a day."""
+    """The state of each contract when a plan is made."""
 
     goal: Floats
     target: Floats  #: inf for no limit.
@@ -54,130 +59,110 @@ class Accounts:
 
 @dataclass(frozen=True)
 class DeliveryToDate(Accounts):
-    """The accounts, and where they came from."""
+    """The accounts up to the planned day or, in a replan, up to ``as_of``, and where they came from."""
 
     source: Source
+    today: Floats  #: The part of ``delivered`` since the start of the planned day.
     last_day: Floats  #: Delivery on the day before; NaN if unknown.
     last_day_cpm: Floats
+    win_ratio: Floats  #: Delivered over planned wins; see ``planning.win_ratio``.
+    win_ratio_error: Floats  #: Its relative standard error.
+    #: The same for the rest of today. With delivery counts but no fresh logs, it includes a miss in traffic.
+    win_ratio_today: Floats
     warnings: tuple[str, ...]
 
+    @property
+    def delivered_before(self) -> Floats:
+        """Delivery before the planned day."""
+        return self.delivered - self.today
 
-def read_ledger(
-    book: PublisherInputs, contracts: Sequence[Contract], day: date, settings: Settings, market: Forecast
+    @property
+    def owed_at_day_start(self) -> Floats:
+        """Whole impressions to the goal when the day began. Servers count the day's wins against this."""
+        return np.floor(self.goal - self.delivered_before + 1e-6).clip(0)
+
+
+def delivery_to_date(
+    inputs: PublisherInputs, contracts: Sequence[Contract], day: date, settings: Settings, forecast: Forecast
 ) -> DeliveryToDate:
-    """Add up the flights of ``contracts`` before ``day``."""
+    """Add up the flights of ``contracts`` before ``day`` or, if ``forecast`` is a replan's, its ``as_of``."""
     goal, target = np.array([contract.impressions for contract in contracts], float), targets(contracts)
-    source = delivery_source(book, settings)
+    source = delivery_source(inputs, settings)
     if source == "assumed":
-        nothing, unknown = np.zeros(len(goal)), np.full(len(goal), np.nan)
-        delivered = np.floor(goal * _even_share(contracts, day, market) + 1e-6)
-        warning = (
-            "Delivery so far is assumed to be even, so a bad day is never made up. "
-            "Set logs.columns.contract or add a [delivery] table."
-        )
-        warnings = (warning,) if any(c.end_date > c.start_date for c in contracts) else ()
-        return DeliveryToDate(goal, target, delivered, nothing, nothing, source, unknown, unknown, warnings)
+        return _assumed(inputs, contracts, forecast, goal, target)
 
-    first = min((contract.start_date for contract in contracts), default=day)
-    tally = _Tally(read_reports(book, first, day, market), contracts, day, source, settings.plan.lag_days)
-    reports, today = tally.reports, day.toordinal()
-    known, eve = ~np.isnan(reports.spend), reports.day == today - 1
-    heard = (tally.start < today) & (today - 1 in reports.days)
+    tally = Tally(inputs, contracts, forecast, settings)
+    reports, yesterday = tally.reports, day.toordinal() - 1
+    win_ratio, error, win_ratio_today = _learn_win_ratios(tally, target)
+    today = tally.reported_today + tally.estimated_today(win_ratio_today)
+    priced, last_day = ~np.isnan(reports.spend), reports.day == yesterday
+    heard = (tally.start <= yesterday) & (yesterday in reports.days)
     return DeliveryToDate(
         goal=goal,
         target=target,
-        delivered=tally.reported + tally.guessed,
-        priced=tally.total(reports.impressions, known),
-        spend=tally.total(reports.spend, known),
+        delivered=tally.reported_before + tally.estimated_before + today,
+        priced=tally.total(reports.impressions, priced),
+        spend=tally.total(reports.spend, priced),
         source=source,
-        last_day=np.where(heard, tally.total(reports.impressions, eve), np.nan),
+        today=today,
+        last_day=np.where(heard, tally.total(reports.impressions, last_day), np.nan),
         last_day_cpm=ratio(
-            tally.total(reports.spend, known & eve), tally.total(reports.impressions, known & eve), np.nan
+            tally.total(reports.spend, priced & last_day),
+            tally.total(reports.impressions, priced & last_day),
+            np.nan,
         ),
-        warnings=tuple(tally.warnings(book, market)),
+        win_ratio=win_ratio,
+        win_ratio_error=error,
+        win_ratio_today=win_ratio_today,
+        warnings=tuple(tally.warnings()),
     )
 
 
-class _Tally:
-    """The reports, matched to contracts."""
-
-    def __init__(
-        self, reports: Reports, contracts: Sequence[Contract], day: date, source: Source, lag_days: int
-    ) -> None:
-        self.reports, self.contracts, self.source = reports, contracts, source
-        today = day.toordinal()
-        self.start, stop = (today + offsets for offsets in flight_days(contracts, day))
-        places = {contract.contract_id: j for j, contract in enumerate(contracts)}
-        self.owner = np.array([places.get(name, -1) for name in reports.names], np.intp)[reports.name]
-        self.counted = reports.day >= np.append(self.start, today)[self.owner]
-        self.reported = self.total(reports.impressions, self.counted)
-
-        left = np.array([contract.impressions for contract in contracts], float) - self.reported
-        self.unfinished = left >= 1
-        self.latest = max(reports.days, default=0)
-        self.open_days = range(self.start[self.unfinished].min(initial=today), today)
-        self.first_late = max(self.latest + 1, today - lag_days)
-        missed = (today - np.maximum(self.start, self.first_late)).clip(0)
-        self.guessed = np.floor(left.clip(0) * ratio(missed * (stop > today), missed + stop - today))
-
-    def total(self, values: Floats, rows: Bools) -> Floats:
-        """Each contract's sum over those of ``rows`` that lie within its flight."""
-        rows = rows & self.counted
-        return sum_by(self.owner[rows], values[rows], len(self.contracts))
-
-    def warnings(self, book: PublisherInputs, market: Forecast) -> Iterator[str]:
-        reports, from_logs = self.reports, self.source == "logs"
-        place = "The logs have" if from_logs else "The delivery table has"
-        silent = [day for day in self.open_days if day not in reports.days]
-        if late := [day for day in silent if day >= self.first_late]:
-            yield (
-                f"{place} no rows yet for {_days(late)}. Until they arrive, the contracts are taken to have "
-                f"kept pace, which adds {count(self.guessed.sum())} impressions."
-            )
-        if lost := [day for day in silent if day < self.first_late]:
-            fix = "Restore those logs" if from_logs else "Add the rows, with 0 where nothing was served"
-            lag = " If rows always come late, raise plan.lag_days." if lost[-1] > self.latest else ""
-            yield (
-                f"{place} no rows for {_days(lost)}. That counts as no delivery, so a contract that was "
-                f"served then will pass its goal. {fix}.{lag}"
-            )
-        if from_logs and (partial := [day for day in market.partial_days if day in self.open_days]):
-            yield (
-                f"Wins that the partial logs of {_days(partial)} lack are planned again, so a contract may "
-                "pass its goal. Rerun the day when those logs are whole."
-            )
-        heard = self.total(np.ones(len(reports.day)), reports.day == self.latest) > 0
-        if quiet := self._names(self.unfinished & (self.start <= self.latest) & ~heard):
-            strangers = set(reports.names) - {contract.contract_id for contract in book.contracts}
-            nearest = some(nearest_texts(quiet[0], strangers))
-            yield (
-                f"{place} no wins for {some(quiet)} on {date.fromordinal(self.latest)}, which counts as no "
-                "delivery. Check that the ids match and that the bids are being served."
-                + (f" Unknown ids there include {nearest}." if strangers else "")
-            )
-        early = self.owner[(self.owner >= 0) & ~self.counted & (reports.impressions > 0)]
-        if not from_logs and (names := self._names(np.bincount(early, minlength=len(self.contracts)) > 0)):
-            yield f"{place} rows from before the flight of {some(names)}. They do not count."
-
-    def _names(self, chosen: Bools) -> list[str]:
-        return [self.contracts[j].contract_id for j in np.flatnonzero(chosen).tolist()]
+read_ledger = delivery_to_date
 
 
-def _even_share(contracts: Sequence[Contract], day: date, market: Forecast) -> Floats:
-    """The part of each flight's traffic that is past, if every week is like the coming one.
+def _learn_win_ratios(tally: Tally, target: Floats) -> tuple[Floats, Floats, Floats]:
+    """The lasting ratio, its error, and the ratio for the rest of today."""
+    if not any(tally.records.of):
+        return np.ones(len(target)), np.zeros(len(target)), np.ones(len(target))
+    evidence, forecast = tally.evidence(), tally.forecast
+    hours, planned_today = tally.reports.covered.sum(), evidence.planned[:, 0].copy()
+    fresh = forecast.hours_known and forecast.logs_until >= FRESH * hours
+    evidence.planned[:, 0] *= fresh
+    # Prices swing more over a few hours than over a day.
+    swing = forecast.hourly_prices.swings.lasting * (np.arange(evidence.planned.shape[1]) == 0)
+    price_error = np.outer(np.isfinite(target), np.sqrt(forecast.price_risk.shared + swing))
+    lasting, error = win_ratios(evidence, price_error)
+    if fresh:
+        return lasting, error, lasting
+    # The counts cannot tell lost wins from lost traffic, but either will last for the rest of the day.
+    seen = ratio(evidence.delivered[:, 0], planned_today, lasting)
+    trust = hours / (hours + HALF_BELIEVED) * planned_today / (planned_today + 50) * ~evidence.capped[:, 0]
+    return lasting, error, (lasting + trust * (seen - lasting)).clip(LOWEST, 1)
 
-    Plain days would not do: demand follows the weekdays' traffic, and the days must add up to the goal.
-    """
-    start, stop = flight_days(contracts, day)
-    week = eligibility([contract.targeting for contract in contracts], market.known).T @ market.week[:-1]
 
-    def traffic(first: Ints, after: Ints) -> Floats:
-        weekday = np.arange(WEEK)
-        times = (after[:, None] - 1 - weekday) // WEEK - (first[:, None] - 1 - weekday) // WEEK
-        return (week * times).sum(axis=1)
-
-    return ratio(traffic(start, 0 * stop), traffic(start, stop), -start / (stop - start))
-
-
-def _days(ordinals: Sequence[int]) -> str:
-    return some(date.fromordinal(ordinal) for ordinal in ordinals)
+def _assumed(
+    inputs: PublisherInputs, contracts: Sequence[Contract], forecast: Forecast, goal: Floats, target: Floats
+) -> DeliveryToDate:
+    before, today = assumed_delivery(inputs, contracts, forecast)
+    warning = (
+        "Delivery so far is assumed to be even, or what earlier plans asked for, so a bad day is never made "
+        "up. Set logs.columns.contract or add a [delivery] table."
+    )
+    matters = forecast.as_of is not None or any(c.end_date > c.start_date for c in contracts)
+    nothing, ones, unknown = np.zeros(len(goal)), np.ones(len(goal)), np.full(len(goal), np.nan)
+    return DeliveryToDate(
+        goal=goal,
+        target=target,
+        delivered=before + today,
+        priced=nothing,
+        spend=nothing,
+        source="assumed",
+        today=today,
+        last_day=unknown,
+        last_day_cpm=unknown,
+        win_ratio=ones,
+        win_ratio_error=nothing,
+        win_ratio_today=ones,
+        warnings=(warning,) if matters else (),
+    )

@@ -86,5 +86,8 @@ PLANS = Table(
         Column("distance", NUMBER, "Distance from the ideal share, by the objective; 0 is ideal [no unit]."),
         Column("status", TEXT, "ok, finished, target_raised, at_risk, short, no_supply or ended (short)."),
         Column("reason", TEXT, "What gave way, by how much, why, and what to do."),
+        Column("asked_from_hour", NUMBERS, "When each of the day's plans so far began [hours into the day]."),
+        Column("asked_share", NUMBERS, "The part of its eligible traffic that each would win [fraction]."),
+        Column("asked_cap", NUMBERS, "The daily_cap of each [impressions]."),
     ),
 )

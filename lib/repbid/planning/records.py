@@ -1,0 +1,96 @@
+"""What earlier plans asked for: written into ``plans``, and read back as ``PlanRecord``s.
+
+A replan replaces the day's rows, so each row lists what all of the day's plans have asked for so far.
+"""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+
+from repbid.arrays import Floats, Ints, ratio
+from repbid.forecast.publisher import Forecast
+from repbid.model.contract import Contract
+from repbid.model.inputs import RECORD_DAYS, Ask, PlanRecord, PublisherInputs
+from repbid.planning.open_traffic import OpenTraffic
+
+#: The columns of ``plans`` that hold the fields of ``Ask``.
+ASK_COLUMNS = ("asked_from_hour", "asked_share", "asked_cap")
+#: All the columns that a record is made from.
+RECORD_COLUMNS = (
+    "contract_id",
+    "end_date",
+    "goal_impressions",
+    "delivered_impressions",
+    "today_impressions",
+    "expected_impressions",
+    *ASK_COLUMNS,
+)
+
+
+class Records:
+    """The records that bear on a plan: those of earlier days, and of its own day before ``as_of``."""
+
+    def __init__(self, inputs: PublisherInputs, contracts: Sequence[Contract], forecast: Forecast) -> None:
+        self.day, now = forecast.day, forecast.hours_past
+        self.planned_days = {record.day for record in inputs.earlier_plans if record.day < self.day}
+        places = {contract.contract_id: j for j, contract in enumerate(contracts)}
+        #: For each contract, its records by day, oldest first.
+        self.of: list[dict[date, PlanRecord]] = [{} for _ in contracts]
+        for record in sorted(inputs.earlier_plans, key=lambda record: record.day):
+            j = places.get(record.contract_id)
+            if j is None or not contracts[j].start_date <= record.day <= self.day:
+                continue
+            if record.day < self.day:
+                self.of[j][record.day] = record
+            elif asks := tuple(ask for ask in record.asks if ask.from_hour < now):
+                self.of[j][record.day] = record._replace(asks=asks)
+
+    def standing(self, j: int, day: date) -> PlanRecord | None:
+        """Contract ``j``'s latest record up to ``day``. A plan is served until another replaces it."""
+        return next((record for record in reversed(self.of[j].values()) if record.day <= day), None)
+
+    def asks(self, j: int, day: date) -> tuple[Ask, ...]:
+        """What was served to contract ``j`` in the course of ``day``, as far as it is known."""
+        own = self.of[j][day].asks if day in self.of[j] else ()
+        if own and own[0].from_hour == 0:
+            return own
+        earlier = next((record for record in reversed(self.of[j].values()) if record.day < day), None)
+        if earlier is None or not earlier.asks or earlier.end_date < day:
+            return own
+        return (earlier.asks[-1]._replace(from_hour=0.0), *own)
+
+
+def asked_columns(
+    inputs: PublisherInputs,
+    forecast: Forecast,
+    contracts: Sequence[Contract],
+    wins: Floats,
+    caps: Floats | Ints,
+) -> dict[str, pa.Array]:
+    """The ``ASK_COLUMNS`` of a plan whose bids would bring ``wins`` in the rest of the day if not capped."""
+    left = OpenTraffic(contracts, forecast).within(forecast.day, forecast.hourly_supply()).sum(axis=1)
+    records, days = Records(inputs, contracts, forecast), []
+    for earlier, share, cap in zip(records.of, ratio(wins, left).tolist(), np.asarray(caps), strict=True):
+        asks = earlier[forecast.day].asks if forecast.day in earlier else ()
+        days.append((*asks, Ask(forecast.hours_past, share, float(cap))))
+    return {
+        name: pa.array([[ask[field] for ask in asks] for asks in days], pa.list_(pa.float64()))
+        for field, name in enumerate(ASK_COLUMNS)
+    }
+
+
+def plan_records(plans: pa.Table, days: Sequence[date]) -> Iterator[PlanRecord]:
+    """A record for each row of ``plans``, whose plan dates are ``days``. Older releases lack some columns."""
+    names = plans.column_names
+    columns = (plans[name].to_pylist() if name in names else [None] * len(days) for name in RECORD_COLUMNS)
+    for day, name, end, goal, delivered, today, expected, *asked in zip(days, *columns, strict=True):
+        asks = tuple(map(Ask, *asked)) if asked[0] else ()
+        yield PlanRecord(name, day, end, goal, delivered, (today or 0.0) + (expected or 0.0), asks)
+
+
+def with_plan(records: Sequence[PlanRecord], plans: pa.Table, day: date) -> tuple[PlanRecord, ...]:
+    """``records`` once one publisher's ``plans`` for ``day`` are published, as the job would read them."""
+    kept = (record for record in records if 0 < (day - record.day).days <= RECORD_DAYS)
+    return (*kept, *(record for record in plan_records(plans, [day] * len(plans)) if record.end_date >= day))
