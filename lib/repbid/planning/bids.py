@@ -48,7 +48,7 @@ def bid_rows(day: Day, settings: Settings) -> pa.Table:
         contract_id=texts([c.contract_id for c in pace.contracts], contract),
         bid_cpm=lists(curves.offsets, curves.bid_cpm),
         cdf=lists(curves.offsets, curves.cdf),
-        remaining_impressions=pace.ledger.owed.astype(np.int64)[contract],
+        remaining_impressions=pace.ledger.owed_at_day_start.astype(np.int64)[contract],
         daily_cap=daily_caps(problem.demand, pace, settings.plan)[contract],
         end_date=pa.array([c.end_date for c in pace.contracts], pa.date32()).take(contract),
         targeting=pa.concat_arrays([pa.nulls(len(pairs), pa.string()), targeting]),

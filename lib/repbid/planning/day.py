@@ -95,4 +95,8 @@ def daily_caps(demand: Floats, pace: Pace, settings: PlanSettings) -> Ints:
     """
     surplus = 1 if pace.ledger.source == "assumed" else MOST_SURPLUS / (1 - settings.margin)
     caps = np.ceil(np.clip(pace.room, demand, surplus * demand) - 1e-6)
-    return np.minimum(caps, pace.ledger.owed).astype(np.int64)
+    return (
+        (np.ceil(pace.ledger.today) + np.minimum(caps, pace.ledger.owed))
+        .clip(max=pace.ledger.owed_at_day_start)
+        .astype(np.int64)
+    )

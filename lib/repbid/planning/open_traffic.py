@@ -47,7 +47,7 @@ class OpenTraffic:
     def usual(self, day: date) -> Floats:
         """(m, 24): what such a day usually brings. A contract that matches nothing gets 1 an hour."""
         week = self._week
-        return np.where(week.any(axis=(0, 2))[:, None], week[self._weekday(day)], 1) * self.hours(day)
+        return np.where(week.sum(axis=(0, 2))[:, None] > 0, week[self._weekday(day)], 1) * self.hours(day)
 
     def logged(self, cells: Cells, days: Sequence[date]) -> list[Floats]:
         """(m, 24) for each of some past days: what the logs hold, spread evenly if they have no times."""
@@ -67,7 +67,7 @@ class OpenTraffic:
         return found
 
     def part_past(self, j: int, first: date, last: date) -> float:
-        """The part of contract ``j``'s usual traffic from ``first`` to ``last`` that is before the plan's day.
+        """The part of contract ``j``'s usual traffic from ``first`` to ``last`` that lies before today.
 
         Plain days would not do: demand follows the weekdays' traffic, and the days must add up to the goal.
         """

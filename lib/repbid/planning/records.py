@@ -27,6 +27,8 @@ RECORD_COLUMNS = (
     "expected_impressions",
     *ASK_COLUMNS,
 )
+#: Delivery of this part of the cap has been stopped by it.
+AT_CAP = 0.99
 
 
 class Records:
@@ -50,6 +52,11 @@ class Records:
     def standing(self, j: int, day: date) -> PlanRecord | None:
         """Contract ``j``'s latest record up to ``day``. A plan is served until another replaces it."""
         return next((record for record in reversed(self.of[j].values()) if record.day <= day), None)
+
+    def reached_cap(self, j: int, day: date, delivered: float) -> bool:
+        """Whether the cap of any of the day's plans may have stopped contract ``j``."""
+        asks = self.of[j][day].asks if day in self.of[j] else self.asks(j, day)
+        return any(ask.share > 0 and delivered >= AT_CAP * ask.cap for ask in asks)
 
     def asks(self, j: int, day: date) -> tuple[Ask, ...]:
         """What was served to contract ``j`` in the course of ``day``, as far as it is known."""

@@ -66,12 +66,13 @@ def allocation_rows(day: Day) -> pa.Table:
     )
 
 
-def plan_rows(day: Day) -> pa.Table:
+def plan_rows(day: Day, asked: dict[str, pa.Array]) -> pa.Table:
     """A row for each contract in flight."""
     pace, problem, plan = day.pace, day.problem, day.plan
     market_spend = problem.supply * np.einsum("ik,k->i", problem.landscapes, problem.prices)
     return PLANS.rows(
         **_accounts(day.publisher, pace.contracts, pace.ledger, explain(day)),
+        **asked,
         demand=day.demand,
         expected_impressions=day.expected,
         shortfall=day.demand - day.expected,
@@ -109,7 +110,7 @@ def _accounts(
         "priority": [contract.priority for contract in contracts],
         "goal_impressions": ledger.goal,
         "target_cpm": _finite(ledger.target),
-        "delivered_impressions": ledger.delivered,
+        "delivered_impressions": ledger.delivered_before,
         "delivered_cpm": _mean(ledger.spend, ledger.priced),
         "delivery_source": [ledger.source] * len(contracts),
         "last_day_impressions": _finite(ledger.last_day),

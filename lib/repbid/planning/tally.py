@@ -15,7 +15,7 @@ from repbid.model.targeting import nearest_texts
 from repbid.planning.delivery import read_reports
 from repbid.planning.open_traffic import OpenTraffic
 from repbid.planning.records import Records
-from repbid.planning.win_ratio import Evidence, planned_wins, reached_cap
+from repbid.planning.win_ratio import Evidence, planned_wins
 from repbid.settings import Settings
 from repbid.words import count, some
 
@@ -84,12 +84,12 @@ class Tally:
     def estimated_before(self) -> Floats:
         """The wins of the late days and hours before today, if the contracts kept pace."""
         missed = np.zeros(len(self.contracts))
-        for day in range(max(self.first_late, self.start.min(initial=self.today)), self.today):
-            missed += self.asked(day)
+        for late in range(max(self.first_late, self.start.min(initial=self.today)), self.today):
+            missed += self.asked(late)
         if self.late_hours.any():
             day = date.fromordinal(self.latest)
             usual, so_far = self.traffic.usual(day), self._on(self.latest)
-            running = [not reached_cap(self.records.asks(j, day)[-1:], n) for j, n in enumerate(so_far)]
+            running = [not self.records.reached_cap(j, day, n) for j, n in enumerate(so_far)]
             missed += ratio(usual @ self.late_hours, usual.sum(axis=1)) * self.asked(self.latest) * running
         days_left = self.stop - self.today
         return np.floor(self.left.clip(0) * ratio(missed * (days_left > 0), missed + days_left) + 1e-6)
@@ -103,15 +103,22 @@ class Tally:
         room = np.array([day[-1].cap if day else 0 for day in asks]) - self.reported_today
         owed = self.left - self.estimated_before - self.reported_today
         has_goal = np.array([contract.share is None for contract in self.contracts], bool)
-        return np.floor(np.minimum(wins, np.minimum(room, np.where(has_goal, MOST_ESTIMATED * owed, np.inf))).clip(0))
+        return np.floor(
+            np.minimum(wins, np.minimum(room, np.where(has_goal, MOST_ESTIMATED * owed, np.inf))).clip(0)
+        )
 
     def evidence(self) -> Evidence:
         """Delivery beside what the plans should have won, on today so far and on each recent whole day."""
         shape = len(self.contracts), RECORD_DAYS + 1
         evidence = Evidence(np.zeros(shape), np.zeros(shape), np.zeros(shape, bool))
-        unfit = {*self.forecast.partial_days, *[self.latest] * bool(self.reports.late_hours(self.latest).any())}
+        unfit = {
+            *self.forecast.partial_days,
+            *[self.latest] * bool(self.reports.late_hours(self.latest).any()),
+        }
         recorded = {day.toordinal() for records in self.records.of for day in records}
-        ordinals = sorted((recorded & self.reports.days - unfit) & set(range(self.today - RECORD_DAYS, self.today)))
+        ordinals = sorted(
+            (recorded & self.reports.days - unfit) & set(range(self.today - RECORD_DAYS, self.today))
+        )
         days = [date.fromordinal(ordinal) for ordinal in ordinals]
         for day, traffic in zip(days, self.traffic.logged(self.inputs.cells, days), strict=True):
             self._note(evidence, day, self._planned(day, traffic))
@@ -122,14 +129,16 @@ class Tally:
     def _note(self, evidence: Evidence, day: date, planned: Floats) -> None:
         age, delivered = self.today - day.toordinal(), self._on(day.toordinal())
         evidence.delivered[:, age], evidence.planned[:, age] = delivered, planned
-        evidence.capped[:, age] = [reached_cap(self.records.asks(j, day), n) for j, n in enumerate(delivered)]
+        evidence.capped[:, age] = [self.records.reached_cap(j, day, n) for j, n in enumerate(delivered)]
 
     def _on(self, day: int) -> Floats:
         return self.total(self.reports.impressions, self.reports.day == day)
 
     def _planned(self, day: date, traffic: Floats) -> Floats:
         clock = lengths(day.toordinal(), self.forecast.zone)
-        return np.array([planned_wins(self.records.asks(j, day), row, clock) for j, row in enumerate(traffic)])
+        return np.array(
+            [planned_wins(self.records.asks(j, day), row, clock) for j, row in enumerate(traffic)]
+        )
 
     def _planned_today(self, hours: Floats) -> Floats:
         """What today's plans would win in the given part of each hour."""

@@ -31,8 +31,6 @@ DAY_NOISE, ELASTICITY = 0.03, 1.2
 FREAK = 0.003
 #: A day's evidence halves with each so many days of age.
 HALF_LIFE = 3
-#: Delivery within this part of the cap has been stopped by it.
-AT_CAP = 0.99
 
 _RATIOS = np.linspace(LOWEST, 1, 151)
 
@@ -54,11 +52,6 @@ def planned_wins(asks: Sequence[Ask], traffic: Floats, hour_lengths: Floats) -> 
     edges[1:], running[1:] = hour_lengths.cumsum(), traffic.cumsum()
     reached = np.interp([*start, edges[-1]], edges, running)
     return float((reached[1:] - reached[:-1]) @ share)
-
-
-def reached_cap(asks: Sequence[Ask], delivered: float) -> bool:
-    """Whether the cap of any of a day's plans may have stopped the contract."""
-    return any(ask.share > 0 and delivered >= AT_CAP * ask.cap for ask in asks)
 
 
 def win_ratios(evidence: Evidence, price_error: Floats) -> tuple[Floats, Floats]:

@@ -50,8 +50,7 @@ def fit_hourly_traffic(hourly: HourlyCounts, segments: int) -> HourlyTraffic:
         return HourlyTraffic(False, even, np.ones((7, HOURS)), Swings.usual(USUAL_SWING), 1.0)
     days, day = np.unique(hourly.day, return_inverse=True)
     totals = by_hour(day, hourly.hour, hourly.auctions, len(days))
-    # The lightest entry holds one row, unless the logs were summed beforehand.
-    row_weight = float(min(hourly.auctions.min(), max(1.0, totals.sum(axis=1).mean() / 1000)))
+    row_weight = _row_weight(hourly.auctions, totals, WEEKEND[days % 7])
 
     whole_day, whole_hour = np.nonzero(totals)
     whole = _Entries(whole_day, whole_hour, totals[whole_day, whole_hour], row_weight)
@@ -73,6 +72,19 @@ def fit_hourly_traffic(hourly: HourlyCounts, segments: int) -> HourlyTraffic:
         swings=Swings.of(misses, expected * (totals > 0), USUAL_SWING),
         row_weight=row_weight,
     )
+
+
+def _row_weight(auctions: Floats, totals: Floats, kind: Ints) -> float:
+    """The auctions that a logged row stands for: no more than the lightest entry, nor than the noise allows.
+
+    Counts of rows of weight w vary with a variance of at least w times their mean. Logs that were summed
+    beforehand have heavy entries and no such noise.
+    """
+    alike = (kind[:, None] == kind) @ totals
+    expected = totals.sum(axis=1, keepdims=True) * _normalized(alike)
+    freedom = (len(totals) - len(np.unique(kind))) * (totals.any(axis=0).sum() - 1)
+    dispersion = ratio(ratio((totals - expected) ** 2, expected).sum(), freedom, 1.0)
+    return float(min(auctions.min(), max(1.0, float(dispersion))))
 
 
 @dataclass(frozen=True)
