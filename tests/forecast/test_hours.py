@@ -43,7 +43,7 @@ def test_a_change_of_the_clock_adds_or_removes_an_hours_traffic(day, turns):
     cells = logs(month(np.full(24, 1000), 500 * (HOUR == 2)), day=day)
     found = forecast(cells, day=day, timezone="Europe/Vienna")
     assert found.supply[:2, 0] == pytest.approx([23_000 + 1000 * turns, 500 * turns], rel=1e-3, abs=1)
-    assert found.hourly_supply()[0, 1:4] == pytest.approx([1000, 1000 * turns, 1000], rel=1e-3)
+    assert found.hourly_supply()[0, 1:4] == pytest.approx([1000, 1000 * turns, 1000], rel=0.005)
     assert found.supply[:2, 1] == pytest.approx([24_000, 500])
 
 

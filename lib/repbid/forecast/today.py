@@ -1,12 +1,10 @@
 """Updates a day's forecast with the logs of its first hours.
 
 The publisher's traffic and price level in each hour to come follow from its misses in the hours seen (see
-``hours.swings``). A segment then departs from the publisher by its own miss x in the latest hours, times
-
-    max(v / (v + e), 1 - SURPRISE^2 * (v + e) / x^2),
-
-where v is the variance of its usual misses and e that of measuring x. The first term is the Bayes estimate
-for a usual day. The second believes a miss that a usual day could not explain.
+``hours.swings``). A segment then departs from the publisher by its own miss in the latest hours, times
+v / (v + e), where e is the variance of measuring that miss. v is the variance of its usual misses or that
+of a rare shock, each weighted by its posterior chance, so a miss that a usual day cannot explain is
+believed almost whole.
 
 Logs arrive late, so a quiet hour may be one that is not all there. The latest hour with any rows is used
 only if it is about as busy as the hours before it suggest. An hour under ``supply.collapse_share`` of its
@@ -18,11 +16,12 @@ from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit, logit
 
 from repbid.arrays import Bools, Floats, Ints, ratio, sum_by
 from repbid.forecast.errors import DAILY, Risk
 from repbid.forecast.hours.clock import HOURS, by_hour, elapsed
-from repbid.forecast.hours.swings import Outlook
+from repbid.forecast.hours.swings import SHOCK, WILD_CHANCE, Outlook
 from repbid.forecast.landscape.levels import cell_log_prices
 from repbid.forecast.landscape.moves import log_prices, slide, tilt
 from repbid.forecast.result import Forecast, Today
@@ -36,8 +35,6 @@ WHOLE = 0.9
 FEWEST_ROWS = 8
 #: A segment's own miss is measured on hours whose weight halves with each so many hours of age.
 HALF_LIFE = 3
-#: In standard deviations; see the module's formula.
-SURPRISE = 3
 #: The deviation of a segment's own miss over a few hours, beyond the error of counting, in logs.
 OWN_SWING = 0.04
 #: A smaller move of the price level, in logs, is always made by a tilt.
@@ -159,9 +156,7 @@ def _volume(
         expected @ (weight * miss) + row_weight / 2,
     )
     own, own_variance = _own_miss(np.log(own_seen / own_expected), row_weight / own_expected, risk.own)
-    own = np.maximum(own, np.log(0.05))
-    left = fit.supply[:, 0] * ratio(ahead.sum(), fit.supply[:, 0].sum())
-    counting = 1 / np.maximum(left, 1)
+    counting = 1 / np.maximum(fit.supply[:, 0] * ratio(ahead.sum(), fit.supply[:, 0].sum()), 1)
     return outlook, own, replace(risk, today=(outlook.variance, own_variance + counting))
 
 
@@ -205,7 +200,10 @@ def _recency(usable: Bools) -> Floats:
 def _own_miss(miss: Floats, counting: Floats, usual: Floats) -> tuple[Floats, Floats]:
     """The believed part of each segment's miss, and the variance of what is left."""
     noise = counting + OWN_SWING**2
-    trust = np.maximum(usual / (usual + noise), 1 - ratio(SURPRISE**2 * (usual + noise), miss**2, 1.0))
+    calm, shocked = usual + noise, usual + noise + SHOCK**2
+    evidence = (miss**2 * (1 / calm - 1 / shocked) + np.log(calm / shocked)) / 2
+    shock = expit(logit(WILD_CHANCE) + evidence)
+    trust = 1 - noise * (shock / shocked + (1 - shock) / calm)
     return trust * miss, usual * noise / (usual + noise) + OWN_SWING**2
 
 
