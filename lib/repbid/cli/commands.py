@@ -68,10 +68,17 @@ def check(config: Config, json: Json = None) -> None:
 
 
 @app.command()
-def run(config: Config, date: Day, json: Json = None) -> None:
+def run(
+    config: Config,
+    date: Day,
+    json: Json = None,
+    as_of: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Replan from this time: YYYY-MM-DDTHH:MM, or now.")
+    ] = None,
+) -> None:
     """Plan a day from the logs before it, and publish the plan."""
     with command("run", json) as outcome:
-        result = repbid.run(config, date)
+        result = repbid.run(config, date, as_of=as_of)
         outcome.runs.append(result)
         show.run(outcome.console, result)
 

@@ -51,7 +51,7 @@ def backtest(
             f"{inputs.settings.logs.name} has no auctions of the contracts' publishers "
             f"from {start} to {end}. Choose days that the logs cover."
         )
-    ratios = (ratio for book in books for ratio in units.price_ratios(book, start, end))
+    ratios = (ratio for book in books for ratio in units.price_ratios(book, start, end).values())
     units.require_same_unit(ratios, inputs.settings)
     log.info(f"Replaying {start} to {end}")
     return backtest_publishers(books, start, end, inputs.settings, seed=seed, timetable=timetable)

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
 
 from pyspark.sql import SparkSession
 
-from repbid.job.dates import parse_day
+from repbid.job.dates import parse_as_of, parse_day
 from repbid.job.day import PlannedDay, plan_day
 from repbid.job.inputs import Config, Inputs, check
 from repbid.job.record import Recorder
@@ -19,19 +19,30 @@ from repbid.store.history import standing_plans
 from repbid.store.publish import Attempt, publish
 
 
-def run(config: Config, date: date | str, *, spark: SparkSession | None = None) -> RunResult:
+def run(
+    config: Config,
+    date: date | str,
+    *,
+    as_of: datetime | str | None = None,
+    spark: SparkSession | None = None,
+) -> RunResult:
     """Plan one day from the logs before it, and publish the plan.
+
+    With ``as_of``, a time within the day or ``"now"``, replan the rest of the day from the logs and
+    delivery before that time.
 
     Raises ``InputError`` on bad settings or input, and then publishes nothing. Publishers that fail
     on their own are in the result's ``failures``, and keep whatever plan they had for the day.
     """
     inputs = check(config, spark=spark)
     day = parse_day(date, inputs.settings)
+    if as_of is not None:
+        inputs = replace(inputs, as_of=parse_as_of(as_of, day, inputs.settings))
     with job_session(spark) as spark:
         warehouse = Warehouse(spark, inputs.settings.output)
-        recorder = Recorder(warehouse, Attempt(day), "run", inputs.settings)
-        with recorder.step("logs", f"Reducing the logs before {day} to histograms"):
-            logs = inputs.logs(spark, day, day, stop=day, cache=warehouse)
+        recorder = Recorder(warehouse, Attempt(day), "run", inputs.settings, inputs.as_of)
+        with recorder.step("logs", f"Reducing the logs before {as_of or day} to histograms"):
+            logs = inputs.logs(spark, day, day, stop=inputs.log_stop(day), cache=warehouse)
         recorder = replace(recorder, logs=logs)
         planned = plan_and_publish(recorder, inputs, inputs.for_day(logs, day), len(logs.publishers))
         return recorder.published(planned)

@@ -1,6 +1,8 @@
 """The days that a job is asked for."""
 
-from datetime import date, datetime, timedelta
+import re
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from repbid.errors import InputError
@@ -22,6 +24,34 @@ def parse_day(value: date | str, settings: Settings, name: str = "date") -> date
     if not 1970 < day.year < 9000:
         raise InputError(f"{name} is {value!r}. Write it as YYYY-MM-DD, today or tomorrow.")
     return day
+
+
+def parse_as_of(value: datetime | str, day: date, settings: Settings) -> datetime:
+    """Read the instant of a replan, in UTC: ``now``, or a time within ``day``. No zone means the run's."""
+    zone = ZoneInfo(settings.timezone)
+    instant = datetime.now(UTC) if value == "now" else value
+    if isinstance(instant, str) and re.match(r"\d{4}-\d\d-\d\d[T ]\d", instant):
+        with suppress(ValueError):
+            instant = datetime.fromisoformat(instant)
+    if not isinstance(instant, datetime) or not 1970 < instant.year < 9000:
+        raise InputError(
+            f"as_of is {value!r}. Write it as YYYY-MM-DDTHH:MM, with an optional offset, or now."
+        )
+    if instant.tzinfo is None:
+        earlier, later = (instant.replace(tzinfo=zone, fold=fold) for fold in (0, 1))
+        if earlier.utcoffset() != later.utcoffset():
+            raise InputError(
+                f"as_of is {value}, which the clocks of {zone} skip or repeat. Add its offset, as in "
+                f"{earlier.isoformat(timespec='minutes')}."
+            )
+        instant = earlier
+    local = instant.astimezone(zone)
+    if local.date() != day:
+        raise InputError(
+            f"as_of is {local:%Y-%m-%d %H:%M} in {zone}, which is not within the date {day}. "
+            "Correct one of them, or leave out as_of to plan the whole day."
+        )
+    return instant.astimezone(UTC)
 
 
 def parse_span(start: date | str, end: date | str, settings: Settings) -> tuple[date, date]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import datetime
 
 import pyarrow as pa
 from pyspark.sql import SparkSession
@@ -26,6 +27,7 @@ class PlannedDay:
     failures: dict[str, str]
     warnings: list[str]
     optimality: float
+    latest_log_time: datetime | None
 
 
 def plan_day(
@@ -54,7 +56,9 @@ def plan_day(
         f"Publisher{'s' * (len(who) > 1)} {some(who)}: {text}" for text, who in gathered.warned.items()
     ]
     rows = {name: batches.table() for name, batches in gathered.rows.items()}
-    return PlannedDay(rows, len(gathered.planned), failures, warnings, gathered.optimality)
+    return PlannedDay(
+        rows, len(gathered.planned), failures, warnings, gathered.optimality, screen.latest_log_time
+    )
 
 
 class _Gathered:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from functools import cached_property
 from os import PathLike
 from typing import Protocol, TypeVar
@@ -43,11 +43,16 @@ class Inputs:
     contracts: tuple[Contract, ...]
     delivery: tuple[Delivery, ...] | None
     forecast: tuple[SupplyOverride, ...] | None
+    as_of: datetime | None = None  #: Set in a replan.
 
     @cached_property
     def contracts_of(self) -> Mapping[str, tuple[Contract, ...]]:
         """The contracts of each publisher that has any."""
         return _by_publisher(self.contracts)
+
+    def log_stop(self, day: date) -> date:
+        """The day after the last one whose logs a plan for ``day`` reads."""
+        return day + timedelta(self.as_of is not None)
 
     def logs(
         self, spark: SparkSession, start: date, end: date, *, stop: date, cache: Warehouse | None
@@ -61,9 +66,9 @@ class Inputs:
         """Each publisher's inputs, as a read of the logs for this day alone would give them."""
         first = history_start(self.settings, self.contracts, day)
         for publisher in self.books(logs, sorted({*logs.publishers, *self.contracts_of})):
-            cells = publisher.cells.between(first, day)
+            cells = publisher.cells.between(first, self.log_stop(day))
             if cells.segments or publisher.contracts:
-                yield replace(publisher, cells=cells)
+                yield replace(publisher, cells=cells, as_of=self.as_of)
 
     def books(self, logs: Logs, publishers: Iterable[str]) -> Iterator[PublisherInputs]:
         """All that the planner needs of each publisher, built one at a time."""

@@ -35,6 +35,7 @@ class Recorder:
     attempt: Attempt
     command: str
     settings: Settings
+    as_of: datetime | None = None
     logs: Logs = field(default_factory=lambda: Logs({}))  #: What this attempt read.
     seconds: dict[str, float] = field(default_factory=dict)
 
@@ -69,6 +70,7 @@ class Recorder:
             table_rows={name: rows.num_rows for name, rows in planned.rows.items()},
             optimality=planned.optimality,
             warnings=warnings,
+            latest_log_time=planned.latest_log_time,
             plans=planned.rows[PLANS.name].to_pandas(),
         )
         self._append(result)
@@ -79,6 +81,7 @@ class Recorder:
         known = {
             "plan_date": self.attempt.day,
             "run_id": self.attempt.run_id,
+            "as_of": self.as_of,
             "log_rows": self.logs.rows,
             "files_read": self.logs.files_read,
             "files_reused": self.logs.files_reused,

@@ -1,7 +1,7 @@
 """What a run gives back."""
 
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 import pandas as pd
@@ -31,6 +31,8 @@ class RunResult:
     warnings: list[str] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
     plans: pd.DataFrame = field(default_factory=lambda: PLANS.body.empty_table().to_pandas(), repr=False)
+    as_of: datetime | None = None
+    latest_log_time: datetime | None = None
 
     @property
     def at_risk(self) -> pd.DataFrame:

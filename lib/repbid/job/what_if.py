@@ -27,5 +27,5 @@ def what_if(
     with job_session(spark) as spark:
         logs = inputs.logs(spark, day, day, stop=day, cache=None)
     (book,) = inputs.books(logs, [proposal.publisher])
-    units.require_same_unit(units.price_ratios(book, day, proposal.end_date), settings)
+    units.require_same_unit(units.price_ratios(book, day, proposal.end_date).values(), settings)
     return assess(book, day, settings, proposal)

@@ -35,5 +35,7 @@ RUNS = Table(
         Column("optimality", NUMBER, "The solver's largest residual over the publishers [relative]."),
         Column("warnings", TEXTS, "What deserves a look, though it did not stop the run."),
         Column("seconds", pa.map_(TEXT, NUMBER), "The time that each step took [seconds]."),
+        Column("as_of", _INSTANT, "The time from which a replan planned; null for a whole day."),
+        Column("latest_log_time", _INSTANT, "The start of the last hour that has an auction in the logs."),
     ),
 )
