@@ -13,11 +13,11 @@ from repbid.backtesting.result import Backtest
 from repbid.backtesting.scenario import Scenario
 from repbid.backtesting.timetable import Timetable, logs_so_far
 from repbid.errors import InputError, PlanError
-from repbid.forecast.publisher import read_market
+from repbid.forecast.publisher import fit_forecast
 from repbid.model.contract import Delivery
 from repbid.model.inputs import PublisherInputs
 from repbid.model.targeting import unmatched
-from repbid.planning.to_date import read_ledger
+from repbid.planning.to_date import delivery_to_date
 from repbid.progress import log
 from repbid.settings import Settings
 
@@ -103,7 +103,7 @@ def _replay(
         if len(auctions.weight) == 0:
             warnings.append(f"The logs have no auctions on {day}, so no method delivers then.")
         past = inputs.cells.between(date.min, day)
-        forecast = read_market(replace(inputs, cells=past), day, settings)
+        forecast = fit_forecast(replace(inputs, cells=past), day, settings)
         for method in methods:
             method.start_day(offset, auctions, forecast)
         for run in timetable.runs(day, settings.timezone):
@@ -126,7 +126,7 @@ def _open_accounts(
     if not begun:
         return ()
     contracts = [scenario.contracts[j] for j in begun]
-    to_date = read_ledger(inputs, contracts, day, settings, read_market(inputs, day, settings))
+    to_date = delivery_to_date(inputs, contracts, day, settings, fit_forecast(inputs, day, settings))
     scenario.delivered[begun], scenario.priced[begun] = to_date.delivered, to_date.priced
     scenario.spend[begun] = to_date.spend
     warnings += [f"Before {day}: {warning}" for warning in to_date.warnings]

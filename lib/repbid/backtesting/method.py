@@ -17,10 +17,11 @@ from repbid.errors import PlanError
 from repbid.forecast.publisher import Forecast
 from repbid.model.contract import Delivery
 from repbid.model.histogram import Cells
-from repbid.model.inputs import PublisherInputs
+from repbid.model.inputs import PlanRecord, PublisherInputs
 from repbid.model.schedule import Window, day_window, hour_lengths, hours_within, open_hours
 from repbid.model.targeting import eligibility
 from repbid.planning import plan_publisher
+from repbid.planning.records import with_plan
 from repbid.serving.plan import ServingPlan
 from repbid.settings import Settings
 from repbid.tables.table import stamped
@@ -61,6 +62,7 @@ class Method:
         self._ids = [contract.contract_id for contract in scenario.contracts]
         self._past_delivery = list(inputs.delivery or ())
         self._published: _Published | None = None
+        self._records: tuple[PlanRecord, ...] = ()
 
     def start_day(self, offset: int, auctions: LoggedAuctions, forecast: Forecast) -> None:
         """Move to the start of a day. ``forecast`` is fitted on the days before it."""
@@ -82,6 +84,7 @@ class Method:
             cells=logs,
             delivery=(*self._past_delivery, *self._delivery_today),
             as_of=as_of if self.timetable.every else None,
+            earlier_plans=self._records,
         )
         try:
             plan = plan_publisher(inputs, self._day, self.settings, market=self._forecast)
@@ -89,6 +92,7 @@ class Method:
             when = f"{self._day} as of {as_of:%H:%M} UTC" if inputs.as_of else self._day
             self.warnings.append(f"{self.name} has no plan for {when}, so its last plan stays. {error}")
             return
+        self._records = with_plan(self._records, plan.plans, self._day)
         demands = None
         if self.name in BASELINES:
             demands = Demands.of(plan, self.scenario.contracts, self._open_part(logs, inputs.as_of))
