@@ -137,7 +137,9 @@ def test_requests_that_would_be_misread_are_refused(bidder):
     with pytest.raises(InputError, match="has 'Device' but no 'device'"):
         bidder.bid_batch("news", {"region": ["CA"], "Device": ["phone"]})
     with pytest.raises(InputError, match="no one spelling"):
-        bidder.bid("news", {"region": ["CA"], "device": "phone"})
+        bidder.bid("news", {"region": 1.5, "device": "phone"})
+    with pytest.raises(InputError, match=r"region is \['CA', 'NY'\].*logs.multi_valued"):
+        bidder.bid("news", {"region": ["CA", "NY"], "device": "phone"})
     with pytest.raises(InputError, match="one length"):
         bidder.bid_batch("news", {"region": ["CA"], "device": ["phone", "tv"]})
     with pytest.raises(InputError, match="not rows"):

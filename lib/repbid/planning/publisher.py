@@ -13,6 +13,7 @@ from repbid.planning.delivery import delivery_source
 from repbid.planning.notices import book_warnings
 from repbid.planning.records import asked_columns
 from repbid.planning.rows import allocation_rows, closing_rows, landscape_rows, plan_rows
+from repbid.planning.rules import with_rules
 from repbid.planning.to_date import read_ledger
 from repbid.planning.verify import verify
 from repbid.settings import Settings
@@ -49,6 +50,7 @@ def plan_publisher(
         bid_rows(solved, settings),
     )
     verify(bid_tables, landscapes, plans)
+    bid_tables = with_rules(bid_tables, book.contracts, book.cells.labeling, book.cells.segments)
     if (ended := just_ended(book.contracts, day)) and delivery_source(book, settings) != "assumed":
         closing = closing_rows(book.publisher, ended, read_ledger(book, ended, day, settings, solved.market))
         plans = pa.concat_tables([plans, closing]).sort_by("contract_id")

@@ -1,7 +1,7 @@
 """Turns what a caller says of an auction into the values of a segment."""
 
 import difflib
-from collections.abc import Mapping, Sized
+from collections.abc import Iterable, Mapping, Sized
 from functools import lru_cache
 from numbers import Integral
 from typing import Any
@@ -12,17 +12,42 @@ import pyarrow as pa
 from repbid.arrays import Ints
 from repbid.errors import InputError
 
-Values = tuple[str, ...]
+#: One column of one auction: a text, or the texts of a list.
+Text = str | tuple[str, ...]
+Texts = tuple[Text, ...]
+
+_LISTS = (list, tuple, set, frozenset, np.ndarray)
 
 
-def values_of(request: Mapping[str, Any], names: Values) -> Values:
+def values_of(request: Mapping[str, Any], names: tuple[str, ...]) -> Texts:
     """One auction's value for each name. An absent value is the empty string."""
-    if not all(name in request for name in names):
+    texts = tuple([_text(name, request.get(name)) for name in names])
+    if "" in texts:
         _refuse_misspelling(tuple(request), names)
-    return tuple(_text(name, request.get(name)) for name in names)
+    return texts
 
 
-def distinct_values(columns: Any, names: Values, size: int | None) -> tuple[list[Values], Ints]:
+def contract_ids(ids: Any) -> frozenset[str]:
+    """The contracts that a caller named, as one id or as many."""
+    if not isinstance(ids, _LISTS) and (isinstance(ids, str) or not isinstance(ids, Iterable)):
+        ids = [ids]
+    return frozenset([_one_text("exclude", one) for one in ids])
+
+
+def exclusions(exclude: Any, size: int) -> tuple[list[frozenset[str]], Ints | None]:
+    """The distinct sets of excluded contracts, and each auction's place among them unless all share one."""
+    given = exclude.to_pylist() if isinstance(exclude, pa.Array | pa.ChunkedArray) else exclude
+    given = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+    if not any(isinstance(item, _LISTS) for item in given):
+        return [contract_ids(given)], None
+    if len(given) != size:
+        raise InputError(f"exclude has {len(given)} lists for {size} auctions. Give one for each.")
+    places: dict[frozenset[str], int] = {}
+    place = np.array([places.setdefault(contract_ids(ids), len(places)) for ids in given], np.int64)
+    return list(places), place
+
+
+def distinct_values(columns: Any, names: tuple[str, ...], size: int | None) -> tuple[list[Texts], Ints]:
     """The distinct rows of ``columns``, and each auction's place among them."""
     if isinstance(columns, pa.Table | pa.RecordBatch):
         columns = dict(zip(columns.column_names, columns.columns, strict=True))
@@ -36,7 +61,7 @@ def distinct_values(columns: Any, names: Values, size: int | None) -> tuple[list
             "Give bid_batch columns of one length, or a size where there are only single values."
         )
     place = np.zeros(lengths.pop(), np.int64)
-    rows: list[Values] = [()]
+    rows: list[Texts] = [()]
     for name in names:
         if name in whole:
             texts, code = _encode(name, whole[name])
@@ -69,17 +94,25 @@ def encode(column: pa.Array | pa.ChunkedArray) -> tuple[list[Any], Ints]:
     return distinct, as_array(places)
 
 
-def _encode(name: str, column: Any) -> tuple[list[str], Ints]:
+def _encode(name: str, column: Any) -> tuple[list[Text], Ints]:
     if not isinstance(column, pa.Array | pa.ChunkedArray):
         try:
             column = pa.array(column, from_pandas=True)
         except (pa.ArrowInvalid, pa.ArrowTypeError, OverflowError):  # Values of mixed types.
-            column = pa.array([_text(name, value) for value in column])
+            return _encode_one_by_one(name, column)
+    if pa.types.is_nested(column.type):
+        return _encode_one_by_one(name, column.to_pylist())
     if column.null_count == len(column):
         return [""], np.zeros(len(column), np.int64)
     distinct, code = encode(column)
     signed = code.astype(np.int64) if code.dtype.kind == "u" else code
     return [_text(name, value) for value in distinct], signed
+
+
+def _encode_one_by_one(name: str, column: Iterable[Any]) -> tuple[list[Text], Ints]:
+    places: dict[Text, int] = {}
+    place = np.array([places.setdefault(_text(name, value), len(places)) for value in column], np.int64)
+    return list(places), place
 
 
 def _compact(numbers: Ints, limit: int) -> tuple[list[int], Ints]:
@@ -93,8 +126,16 @@ def _compact(numbers: Ints, limit: int) -> tuple[list[int], Ints]:
     return distinct.tolist(), numbers if len(distinct) == limit else (present.cumsum() - 1).take(numbers)
 
 
-def _text(name: str, value: Any) -> str:
-    """The value as the job reads it from a log."""
+def _text(name: str, value: Any) -> Text:
+    """The value, or each value of a list, as the job reads it from a log."""
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, _LISTS):
+        return tuple([_one_text(name, item) for item in value if item is not None])
+    return _one_text(name, value)
+
+
+def _one_text(name: str, value: Any) -> str:
     if isinstance(value, str):
         return value.strip()
     if value is None or (isinstance(value, float | np.floating) and value != value):
@@ -109,7 +150,7 @@ def _text(name: str, value: Any) -> str:
 
 
 @lru_cache(maxsize=1024)
-def _refuse_misspelling(given: Values, names: Values) -> None:
+def _refuse_misspelling(given: tuple[str, ...], names: tuple[str, ...]) -> None:
     """A misspelt name would silently be a missing value, and so slip through ``!=`` targeting."""
     unknown = {str(name).casefold(): name for name in given if name not in names}
     for name in names:

@@ -65,7 +65,7 @@ class Snapshot:
         with self._reading():
             table = DeltaTable(self.place, storage_options=dict(storage_options or {}) or None)
             metadata = table.metadata()
-            check_format(self.place, metadata.configuration)
+            check_format(self.place, metadata.configuration, BID_TABLES.latest_format)
             self.identity = metadata.id, table.version()
             self._dates = sorted(date.fromisoformat(part["plan_date"]) for part in table.partitions())
             self._query = QueryBuilder().register("bids", table)

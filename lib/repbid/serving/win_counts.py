@@ -4,10 +4,8 @@ from collections.abc import Mapping
 from datetime import date, timedelta
 from math import inf
 
+from repbid.serving.counts.store import Wins
 from repbid.serving.plan import Terms
-
-#: Wins by publisher, contract and day.
-Wins = Mapping[tuple[str, str, date], int]
 
 #: How long wins are kept after the plan in use has taken them in, in case an older plan is restored.
 _KEPT = timedelta(35)
@@ -16,11 +14,12 @@ _Counts = dict[tuple[str, str], dict[date, int]]
 
 
 class WinCounts:
-    """This server's wins, and the latest totals of the other servers. Not thread-safe."""
+    """This server's wins, and the latest totals from elsewhere. Not thread-safe."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, totals_hold_own: bool) -> None:
         self._own: _Counts = {}
-        self._others: _Counts = {}
+        self._totals: _Counts = {}
+        self._all = (self._totals,) if totals_hold_own else (self._own, self._totals)
 
     def add(self, publisher: str, contract_id: str, day: date, count: int) -> None:
         """Count wins of this server."""
@@ -31,18 +30,22 @@ class WinCounts:
         """This server's totals."""
         return {(*key, day): count for key, days in self._own.items() for day, count in days.items()}
 
-    def raise_others(self, totals: Wins) -> None:
-        """Take in totals from elsewhere. A total never falls, so a late or repeated message does no harm."""
+    def raise_totals(self, totals: Wins) -> list[tuple[str, str, date]]:
+        """Take in totals, and return the keys of those that rose. A late or repeated one does no harm."""
+        risen = []
         for (publisher, contract_id, day), count in totals.items():
-            days = self._others.setdefault((publisher, contract_id), {})
-            days[day] = max(days.get(day, 0), count)
+            days = self._totals.setdefault((publisher, contract_id), {})
+            if count > days.get(day, 0):
+                days[day] = count
+                risen.append((publisher, contract_id, day))
+        return risen
 
     def room(self, publisher: str, contract_id: str, terms: Terms, plan_date: date, day: date) -> float:
         """How many more wins the contract may take on ``day``."""
-        if terms.ended(day):
+        if terms.ended(day) or day < plan_date:
             return 0
         today = since_plan = 0
-        for counts in (self._own, self._others):
+        for counts in self._all:
             for won_on, count in counts.get((publisher, contract_id), {}).items():
                 since_plan += count if won_on >= plan_date else 0
                 today += count if won_on == day else 0
@@ -52,7 +55,7 @@ class WinCounts:
 
     def forget(self, plan_dates: Mapping[str, date], day: date) -> None:
         """Drop the counts of days long before each publisher's plan, which has allowed for them."""
-        for counts in (self._own, self._others):
+        for counts in (self._own, self._totals):
             for key, days in list(counts.items()):
                 first = plan_dates.get(key[0], day) - _KEPT
                 counts[key] = {won_on: count for won_on, count in days.items() if won_on >= first}

@@ -119,7 +119,7 @@ class Warehouse:
     def _write(self, table: Table, rows: DataFrame | pa.Table, mode: str, options: dict[str, str]) -> None:
         frame = rows if isinstance(rows, DataFrame) else self.spark.createDataFrame(rows)
         frame = frame.select([F.col(c.name).cast(from_arrow_type(c.type)) for c in table.columns])
-        writer = frame.write.format("delta").mode(mode).options(**options)
+        writer = frame.write.format("delta").mode(mode).options(**options, mergeSchema="true")
         place = self.place(table)
         _retrying(place, lambda: self._ensure(table))
         if self._output.path is None:

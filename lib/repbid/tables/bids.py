@@ -1,5 +1,7 @@
 """The table that the serving layer reads."""
 
+import pyarrow as pa
+
 from repbid.tables.table import (
     CONTRACT_ID,
     COUNT,
@@ -12,6 +14,24 @@ from repbid.tables.table import (
     TEXTS,
     Column,
     Table,
+)
+
+_INSTANT, _MINUTES = pa.timestamp("us", "UTC"), pa.list_(pa.int32())
+
+#: Null in the rows of the first release. A reader of format 1 ignores them.
+FORMAT_2_COLUMNS = (
+    Column("format_version", COUNT, "The oldest format that serves the publisher's plan rightly [version]."),
+    Column("start_time", _INSTANT, "The first instant at which the contract may bid; null for any."),
+    Column("end_time", _INSTANT, "The first instant at which it may not; null for the end of end_date."),
+    Column(
+        "dayparts", _MINUTES, "Its hours, as pairs of from and to; null for all [minutes since Monday 00:00]."
+    ),
+    Column(
+        "minutes",
+        _MINUTES,
+        "When the row holds, as pairs of from and to; null for all day [minutes into the day].",
+    ),
+    Column("labeling", TEXT, "On rows of segment *: JSON rules for lists of values and folded case, if any."),
 )
 
 BID_TABLES = Table(
@@ -30,5 +50,7 @@ BID_TABLES = Table(
         Column("targeting", TEXT, "On rows of segment *: the traffic on which the contract may bid."),
         Column("segment_by", TEXTS, "The names that make up a segment, sorted."),
         Column("timezone", TEXT, "The IANA zone in which days begin."),
+        *FORMAT_2_COLUMNS,
     ),
+    latest_format=2,
 )

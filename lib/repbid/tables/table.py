@@ -43,6 +43,7 @@ class Table:
     comment: str
     columns: tuple[Column, ...]
     partition_by: tuple[str, ...] = ("plan_date",)
+    latest_format: int = FORMAT_VERSION  #: The highest format that this release reads and writes.
 
     @property
     def body(self) -> pa.Schema:
@@ -50,17 +51,21 @@ class Table:
         return pa.schema([(column.name, column.type) for column in self.columns if column not in STAMP])
 
     def rows(self, **values: Any) -> pa.Table:
-        """Build rows from one sequence for each column of ``body``."""
-        return pa.Table.from_pydict(values, schema=self.body)
+        """Build rows from one sequence for each column of ``body``. A column that is left out is null."""
+        size = len(next(iter(values.values())))
+        nulls = {field.name: pa.nulls(size, field.type) for field in self.body if field.name not in values}
+        return pa.Table.from_pydict(values | nulls, schema=self.body)
 
 
-def check_format(place: str, properties: Mapping[str, str]) -> None:
+def check_format(place: str, properties: Mapping[str, str], latest: int = FORMAT_VERSION) -> None:
     """Refuse a table that is not ours, or that a later release wrote."""
     found = properties.get(FORMAT_PROPERTY)
     if found is None:
         raise StoreError(f"{place} is not a repbid table: it lacks {FORMAT_PROPERTY}. Use another location.")
-    if found != str(FORMAT_VERSION):
-        raise StoreError(f"{place} has format version {found}, not {FORMAT_VERSION}. Upgrade repbid.")
+    if found not in map(str, range(1, latest + 1)):
+        raise StoreError(
+            f"{place} has format version {found}, and this release reads up to {latest}. Upgrade repbid."
+        )
 
 
 def stamped(rows: pa.Table, day: date, run_id: str = "") -> pa.Table:
