@@ -41,7 +41,16 @@ def test_spellings(written, canonical):
     "written",
     [
         *("Mon 9-5", "6:00-10:00pm", "Mon 06:00", "25:00-26:00", "06:61-08:00", "06:00-06:00", "13pm-2pm"),
-        *("Mon 06:00-10:00 EST", "06:00-10:00 Mon", "not Mon", "T 06:00-10:00", "breakfast", "1", ","),
+        *(
+            "Mon 06:00-10:00 EST",
+            "06:00-10:00 Mon",
+            "not Mon",
+            "T 06:00-10:00",
+            "breakfast",
+            "1",
+            ",",
+            "Mon; 06:00-10:00",
+        ),
     ],
 )
 def test_a_doubtful_day_part_is_refused(written):

@@ -99,9 +99,9 @@ def test_all_problems_are_listed_at_once_by_the_row_that_the_user_sees(tmp_path)
     wanted = [
         "4: impressions is 'lots', which is not a number",
         "4: target_cpm is -1. It must be 0 or more",
+        "5: end_date (2026-05-31) is before start_date (2026-06-01)",
         "5: in targeting, 'regoin' is not a segment column. Use region",
         "5: in targeting, 'device' has no =",
-        "5: end_date (2026-05-31) is before start_date (2026-06-01)",
         "6: priority is 1.5, which is not a whole number",
         "6: its publisher and contract_id ('news', 'c0') repeat row 4",
         "7: publisher is empty",

@@ -1,4 +1,4 @@
-from datetime import date
+from datetime import UTC, date, datetime
 
 import pytest
 
@@ -84,3 +84,29 @@ def test_a_forecast_with_unusual_segment_names(tmp_path, names, key):
 def test_a_forecast_of_unclear_segments_is_refused(tmp_path, content, said):
     with pytest.raises(InputError, match=said):
         read_forecast(saved(tmp_path, content), NAMES)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "hour"),
+    [
+        ("date", "2026-06-15T02:00:00Z", 2),
+        ("timestamp", "2026-06-14 22:00", 2),
+        ("date,hour", "2026-06-14,22", 2),
+        ("date,time", "6/14/2026,10:00 PM", 2),
+        ("date,time", "2026-06-14,2026-06-15T03:00Z", 3),
+        ("date", "2026-06-14T00:00:00Z", None),
+    ],
+)
+def test_delivery_may_have_times(tmp_path, header, cells, hour):
+    content = f"publisher,contract_id,{header},impressions\nnews,101.0,{cells},5\n"
+    instant = hour and datetime(2026, 6, 15, hour, tzinfo=UTC)
+    rows = read_delivery(saved(tmp_path, content), timezone="America/New_York")
+    assert rows == [Delivery("news", "101", DAY, 5, None, instant)]
+
+
+def test_a_forecast_is_for_whole_days_and_plain_ids(tmp_path):
+    content = "publisher,date,region,auctions\nnews,2026-06-13T22:00Z,101.0,5\n"
+    rows = read_forecast(saved(tmp_path, content), ["region"], timezone="Europe/Vienna")
+    assert rows == [SupplyOverride("news", "region=101", DAY, 5)]
+    with pytest.raises(InputError, match="for a whole day"):
+        read_forecast(saved(tmp_path, content), ["region"], timezone="UTC")

@@ -93,16 +93,16 @@ def test_a_price_with_a_point_does_not_shrink_a_goal_a_thousandfold(tmp_path):
     [
         *(
             ("impressions", cell)
-            for cell in ("3M", "100%", "1,2,3", "12 34", "1e999", "nan", "$500", "10²", "(5)", "2.5")
+            for cell in ("3M", "101%", "1,2,3", "12 34", "1e999", "nan", "$500", "10²", "(5)", "2.5")
         ),
         *(("target_cpm", cell) for cell in ("-", "1.80-2.20", "-inf", "$-1", "1..8", ".", "TRUE", "180c")),
         *(
             ("end_date", cell)
-            for cell in ("June", "30/06", "Jun-26", "2026", "31/06/2026", "2026-30-06", "0", "ongoing")
+            for cell in ("June", "30/06", "Jun-26", "2026", "31/06/2026", "2026-30-06", "0", "TBD")
         ),
         *(
             ("end_date", cell)
-            for cell in ("2026-06-30T22:00:00Z", "6/30/2026 12:00 PM", "30 jui 2026", "1899-12-30")
+            for cell in ("2026-06-30T25:00:00Z", "6/30/2026 13:00 AM", "30 jui 2026", "1899-12-30")
         ),
     ],
 )

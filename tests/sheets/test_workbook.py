@@ -74,7 +74,7 @@ def test_a_formula_counts_by_its_saved_result(tmp_path, book):
     ("cell", "value", "shown", "said"),
     [
         ("F4", "#REF!", "General", "target_cpm is the spreadsheet error #REF!"),
-        ("E4", 1, "0%", "impressions is '100%'"),
+        ("E4", 2, "0%", "impressions is 200%"),
         ("E4", True, "General", "impressions is True, which is not a number"),
         ("A4", date(2026, 3, 1), "d-mmm", "contract_id is 2026-03-01 00:00:00: it was taken for a date"),
         ("A4", 1.23456789012345e17, "0", "has lost digits"),

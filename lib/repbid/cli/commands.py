@@ -64,7 +64,9 @@ def demo(output: Folder = Path("repbid-demo")) -> None:
 def check(config: Config, json: Json = None) -> None:
     """Validate the settings and the contracts without planning."""
     with command("check", json) as outcome:
-        show.inputs(outcome.console, repbid.check(config))
+        inputs = repbid.check(config)
+        outcome.details["warnings"] = list(inputs.warnings)
+        show.inputs(outcome.console, inputs)
 
 
 @app.command()

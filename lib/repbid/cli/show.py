@@ -3,6 +3,7 @@
 import re
 import shlex
 from collections.abc import Callable, Mapping, Sequence
+from datetime import date
 from typing import TYPE_CHECKING, Any
 
 from rich import box
@@ -117,7 +118,9 @@ def inputs(out: Console, checked: "Inputs") -> None:
     )
     if contracts:
         first, last = min(c.start_date for c in contracts), max(c.end_date for c in contracts)
-        text += f" of {plural(len(checked.contracts_of), 'publisher')}, with flights from {first} to {last}"
+        text += f" of {plural(len(checked.contracts_of), 'publisher')}, with flights from {first} " + (
+            "on" if last == date.max else f"to {last}"
+        )
     line(out, f"{text}.", "green")
 
 

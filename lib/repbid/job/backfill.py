@@ -46,7 +46,7 @@ def backfill(
         warehouse = Warehouse(spark, settings.output)
         finished = {} if force else finished_days(warehouse, start, end)
         for day in days(start, end):
-            recorder = Recorder(warehouse, Attempt(day), "backfill", settings)
+            recorder = Recorder(warehouse, Attempt(day), "backfill", settings, warnings=inputs.warnings)
             if day == start:
                 with recorder.step("logs", f"Reducing the logs before {end} to histograms"):
                     logs = inputs.logs(spark, start, end, stop=end, cache=warehouse)

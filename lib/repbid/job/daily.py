@@ -40,7 +40,9 @@ def run(
         inputs = replace(inputs, as_of=parse_as_of(as_of, day, inputs.settings))
     with job_session(spark) as spark:
         warehouse = Warehouse(spark, inputs.settings.output)
-        recorder = Recorder(warehouse, Attempt(day), "run", inputs.settings, inputs.as_of)
+        recorder = Recorder(
+            warehouse, Attempt(day), "run", inputs.settings, inputs.as_of, warnings=inputs.warnings
+        )
         with recorder.step("logs", f"Reducing the logs before {as_of or day} to histograms"):
             logs = inputs.logs(spark, day, day, stop=inputs.log_stop(day), cache=warehouse)
         recorder = replace(recorder, logs=logs)

@@ -11,15 +11,17 @@ from typing import Protocol, TypeVar
 
 from pyspark.sql import SparkSession
 
+from repbid.contracts import read_contracts, read_delivery, read_forecast
 from repbid.errors import InputError
 from repbid.job.dates import days
 from repbid.logs import Logs, read_logs
 from repbid.model.contract import Contract, Delivery, SupplyOverride
 from repbid.model.histogram import Cells
 from repbid.planning import PublisherInputs, history_start
+from repbid.progress import log
 from repbid.settings import Settings, load_settings
 from repbid.settings.file import contracts_section
-from repbid.sheets.readers import read_contracts, read_delivery, read_forecast
+from repbid.settings.sheets import SheetSettings
 from repbid.spark.fetch import SparkFetch
 from repbid.store.delta import Warehouse
 
@@ -44,6 +46,7 @@ class Inputs:
     delivery: tuple[Delivery, ...] | None
     forecast: tuple[SupplyOverride, ...] | None
     as_of: datetime | None = None  #: Set in a replan.
+    warnings: tuple[str, ...] = ()  #: What deserves a look in those tables.
 
     @cached_property
     def contracts_of(self) -> Mapping[str, tuple[Contract, ...]]:
@@ -95,8 +98,13 @@ def check(config: Config, *, spark: SparkSession | None = None) -> Inputs:
     """
     fetch = SparkFetch(spark)
     settings = config if isinstance(config, Settings) else _load(config, fetch)
-    names = settings.logs.segment_by
+    logs, zone = settings.logs, settings.timezone
     problems: list[str] = []
+    warnings: list[str] = []
+
+    def sheet(section: SheetSettings) -> SheetSettings:
+        defaults = {"publisher": logs.publisher} if logs.publisher else {}
+        return section.model_copy(update={"defaults": defaults | section.defaults})
 
     def gather(read: Callable[[], list[_Row]]) -> tuple[_Row, ...]:
         try:
@@ -105,12 +113,25 @@ def check(config: Config, *, spark: SparkSession | None = None) -> Inputs:
             problems.extend(error.problems)
             return ()
 
-    contracts = gather(lambda: read_contracts(settings.contracts, names, fetch=fetch))
+    contracts = gather(
+        lambda: read_contracts(
+            sheet(settings.contracts),
+            logs.segment_by,
+            fetch=fetch,
+            timezone=zone,
+            multi_valued=logs.list_columns | logs.key_value_columns,
+            ignore_case=logs.ignore_case,
+            assumed_delivery=not (settings.delivery or logs.records_wins),
+            warn=warnings.append,
+        )
+    )
     delivery = forecast = None
     if delivered := settings.delivery:
-        delivery = gather(lambda: read_delivery(delivered, fetch=fetch))
+        delivery = gather(
+            lambda: read_delivery(sheet(delivered), fetch=fetch, timezone=zone, warn=warnings.append)
+        )
     if expected := settings.forecast:
-        forecast = gather(lambda: read_forecast(expected, names, fetch=fetch))
+        forecast = gather(lambda: read_forecast(sheet(expected), logs.segment_by, fetch=fetch, timezone=zone))
     if len(contracts) > settings.limits.max_contracts:
         problems.append(
             f"{settings.contracts.name}: contract_id has {len(contracts):,} values, over "
@@ -119,7 +140,9 @@ def check(config: Config, *, spark: SparkSession | None = None) -> Inputs:
         )
     if problems:
         raise InputError(problems)
-    return Inputs(settings, contracts, delivery, forecast)
+    for warning in warnings:
+        log.warning(warning)
+    return Inputs(settings, contracts, delivery, forecast, warnings=tuple(warnings))
 
 
 def _load(path: str | PathLike[str], fetch: SparkFetch) -> Settings:

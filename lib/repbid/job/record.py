@@ -38,6 +38,7 @@ class Recorder:
     as_of: datetime | None = None
     logs: Logs = field(default_factory=lambda: Logs({}))  #: What this attempt read.
     seconds: dict[str, float] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()  #: Of the contracts and the other small tables.
 
     @contextmanager
     def step(self, name: str, message: str) -> Iterator[None]:
@@ -59,7 +60,7 @@ class Recorder:
 
     def published(self, planned: PlannedDay, input_digest: str | None = None) -> RunResult:
         """Record a day that is published."""
-        warnings = [*self.logs.warnings, *planned.warnings[:MAX_WARNINGS]]
+        warnings = [*self.warnings, *self.logs.warnings, *planned.warnings[:MAX_WARNINGS]]
         if len(planned.warnings) > MAX_WARNINGS:
             warnings.append(f"There are {len(planned.warnings) - MAX_WARNINGS:,} more warnings.")
         result = self.result(
@@ -87,7 +88,7 @@ class Recorder:
             "files_reused": self.logs.files_reused,
             "rejects": dict(self.logs.rejects),
             "reject_samples": list(self.logs.samples),
-            "warnings": list(self.logs.warnings),
+            "warnings": [*self.warnings, *self.logs.warnings],
             "seconds": self.seconds,
         }
         return RunResult(**masked(known | outcome))

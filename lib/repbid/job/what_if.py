@@ -1,15 +1,16 @@
 """Tries a proposed contract against the real logs and the contracts already sold."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 
 from pyspark.sql import SparkSession
 
+from repbid.contracts import parse_contracts
 from repbid.job import units
 from repbid.job.dates import parse_day
 from repbid.job.inputs import Config, check
 from repbid.planning.what_if import WhatIf, assess
-from repbid.sheets.readers import parse_contracts
 from repbid.spark import job_session
 
 
@@ -23,9 +24,19 @@ def what_if(
     inputs = check(config, spark=spark)
     settings = inputs.settings
     day = parse_day(date, settings)
-    (proposal,) = parse_contracts([contract], settings.logs.segment_by, name="The proposal")
+    (proposal,) = parse_contracts(
+        [contract],
+        settings.logs.segment_by,
+        name="The proposal",
+        timezone=settings.timezone,
+        multi_valued=settings.logs.list_columns | settings.logs.key_value_columns,
+        ignore_case=settings.logs.ignore_case,
+    )
     with job_session(spark) as spark:
-        logs = inputs.logs(spark, day, day, stop=day, cache=None)
+        # The labels of multi-valued columns must keep the values that the proposal names.
+        logs = replace(inputs, contracts=(*inputs.contracts, proposal)).logs(
+            spark, day, day, stop=day, cache=None
+        )
     (book,) = inputs.books(logs, [proposal.publisher])
     units.require_same_unit(units.price_ratios(book, day, proposal.end_date).values(), settings)
     return assess(book, day, settings, proposal)

@@ -4,9 +4,9 @@ They are readings of the local clock. A part that passes midnight belongs to the
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, product
 
 from repbid.errors import InputError
 
@@ -48,8 +48,12 @@ class DayParts:
     def parse(cls, text: str) -> "DayParts":
         """Read day parts. Raises ``InputError`` for any word that it does not understand."""
         spans: list[Span] = []
-        for part in filter(str.strip, re.split(r"[;\n|]", text)):
-            for start, end in _read_part(part.strip()):
+        parts = [_read_part(part.strip()) for part in re.split(r"[;\n|]", text) if part.strip()]
+        if any(not days for days, _ in parts) and any(not times for _, times in parts):
+            raise InputError(f"{text!r} gives days and times apart, which would add them up. {_EXAMPLE}")
+        for days, times in parts:
+            for day, span in product(days or range(7), times or [(0, DAY_MINUTES)]):
+                start, end = (day * DAY_MINUTES + minute for minute in span)
                 spans.append((start, min(end, WEEK_MINUTES)))
                 if end > WEEK_MINUTES:
                     spans.append((0, end - WEEK_MINUTES))
@@ -83,8 +87,8 @@ class DayParts:
         return self.text
 
 
-def _read_part(part: str) -> Iterator[Span]:
-    """Days and then times. Without days it means every day, and without times the whole day."""
+def _read_part(part: str) -> tuple[list[int], list[Span]]:
+    """Its days and then its times. No days means every day, and no times the whole day."""
     text = re.sub(r"\band\b", ",", part.lower())
     for group, meaning in _DAY_GROUPS.items():
         text = re.sub(rf"\b{group}s?\b", meaning, text)
@@ -103,9 +107,7 @@ def _read_part(part: str) -> Iterator[Span]:
             days += [(first + step) % 7 for step in range((last - first) % 7 + 1)]
         else:
             times.append(_times(token.groups()[:4], token.groups()[4:8], part))
-    for day in days or range(7):
-        for start, end in times or [(0, DAY_MINUTES)]:
-            yield day * DAY_MINUTES + start, day * DAY_MINUTES + end
+    return days, times
 
 
 def _weekday(word: str, part: str) -> int:

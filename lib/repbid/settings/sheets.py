@@ -1,11 +1,16 @@
 """The ``[contracts]``, ``[delivery]`` and ``[forecast]`` sections: small tables that people edit."""
 
+from datetime import date, datetime
 from typing import Literal
 
 from pydantic import Field, field_validator
 
+from repbid.model.contract import Status
 from repbid.parsing.encodings import codec_name
 from repbid.settings.base import Source
+
+#: What a setting may put in a cell.
+Cell = str | int | float | datetime | date
 
 
 class SheetSettings(Source):
@@ -34,6 +39,23 @@ class SheetSettings(Source):
     columns: dict[str, str] = Field(
         default_factory=dict,
         description='The table\'s own header for any field that it renames, as in impressions = "Goal".',
+    )
+    defaults: dict[str, Cell] = Field(
+        default_factory=dict,
+        description="The value of a field where the table lacks its column or leaves it empty, as in "
+        'publisher = "news". A table without a publisher takes `logs.publisher`, if that is set.',
+    )
+    overrides: dict[str, dict[str, Cell]] = Field(
+        default_factory=dict,
+        description='Values that replace a contract\'s, by its id, as in 4501 = { targeting = "region=CA" }.',
+    )
+    statuses: dict[str, Status] = Field(
+        default_factory=dict,
+        description="For contracts: what your own words in the status column mean. Each is `active`, "
+        "`paused`, `draft` or `canceled`.",
+    )
+    rate_unit: Literal["cpm", "cpm_micros"] | None = Field(
+        None, description="For contracts: the unit of the rate column, where its header does not show it."
     )
 
     @field_validator("encoding")

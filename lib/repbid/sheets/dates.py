@@ -3,11 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Collection
-from contextlib import suppress
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, timedelta
 from typing import Any
 
 from repbid.sheets.raw_table import BadCell
+from repbid.sheets.times import split_clock
 
 ORDERS = ("dmy", "mdy", "ymd")
 FIRST_YEAR = 1990
@@ -30,9 +30,6 @@ _MONTHS = (
 _FILLERS = re.compile(
     r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de|del|(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?)\b"
 )
-_TIME = re.compile(
-    r"(?:t|,?\s+)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*(?:([ap])\.?m\.?)?\s*(?:z|utc|gmt|[+-]\d\d:?(?:\d\d)?)?$"
-)
 _SERIAL = re.compile(r"([3-7]\d{4})(?:[.,]0+)?")
 _SERIAL_ZERO = date(1899, 12, 30)
 
@@ -47,23 +44,13 @@ def readings(cell: Any) -> dict[str, date]:
     {'dmy': datetime.date(2026, 6, 30)}
     """
     if isinstance(cell, datetime):
-        _require_whole_day(cell, cell.time())
         cell = cell.date()
     if isinstance(cell, date):
         return dict.fromkeys(ORDERS, cell)
-    text = "".join(
-        c for c in unicodedata.normalize("NFKD", str(cell)) if not unicodedata.combining(c)
-    ).lower()
+    written = unicodedata.normalize("NFKD", str(split_clock(cell)[0]))
+    text = "".join(c for c in written if not unicodedata.combining(c)).lower()
     if len(text) > 64:
         return {}
-    if clock := _TIME.search(text):
-        hour = int(clock[1]) % 12 + 12 * (clock[4] == "p") if clock[4] else int(clock[1])
-        try:
-            moment = time(hour, int(clock[2]), int(clock[3] or 0))
-        except ValueError:
-            return {}
-        _require_whole_day(cell, moment)
-        text = text[: clock.start()]
     if serial := _SERIAL.fullmatch(text):
         return dict.fromkeys(ORDERS, _SERIAL_ZERO + timedelta(int(serial[1])))
     if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:\.0)?", text):
@@ -85,10 +72,7 @@ class DateStyle:
 
     def __init__(self, cells: Collection[Any], setting: str | None, section: str, *, from_1904: bool) -> None:
         self._setting, self._section, self._from_1904 = setting, section, from_1904
-        found = {}
-        for cell in cells:
-            with suppress(BadCell):
-                found[cell] = readings(cell)
+        found = {cell: readings(cell) for cell in cells}
         telling = {cell: days for cell, days in found.items() if days and not _settled(days)}
         self._orders = [order for order in ORDERS if all(order in days for days in telling.values())]
         if telling and "ymd" in self._orders:
@@ -103,7 +87,7 @@ class DateStyle:
         )
 
     def read(self, cell: Any) -> date:
-        """The cell's one date."""
+        """The cell's one date, as it is written: any time and zone after it are not applied."""
         if self._from_1904 and _SERIAL.fullmatch(str(cell)):
             raise BadCell(
                 f"is {cell}, a day's number in a workbook that counts from 1904. Format it as a date."
@@ -151,11 +135,3 @@ def _date(d: str, m: str, y: str) -> date | None:
         return date(int(y) + 2000 * (len(y) == 2), months[0], int(d)) if len(months) == 1 else None
     except ValueError:
         return None
-
-
-def _require_whole_day(cell: Any, moment: time) -> None:
-    if time(0, 0, 1) <= moment < time(23, 59):
-        raise BadCell(
-            f"is {str(cell)!r}, which is neither the start nor the end of a day. "
-            "Give the date alone, in the run's time zone."
-        )

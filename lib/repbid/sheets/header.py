@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
@@ -16,6 +17,10 @@ from repbid.sheets.raw_table import RawTable, Row, Unreadable
 TITLE_ROWS = 100
 
 _CURRENCY_NOTE = re.compile(r"[(\[]\s*(usd|eur|gbp|jpy|cny|inr|cad|aud|chf|[$€£¥₹])\s*[)\]]")
+#: What the API of Ad Manager puts before a header.
+_QUALIFIER = re.compile(r"^(dimension|dimensionattribute|column)\.(?=\S)")
+#: An example for each field that an ad server's report may lack.
+_DEFAULTS = {"publisher": '"news"', "target_cpm": '2.5 or "no limit"', "targeting": '"all"'}
 _TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt|合計|合计|总计|итого)\s*:?", re.IGNORECASE)
 
 
@@ -24,11 +29,17 @@ class Field(NamedTuple):
 
     An "expected" one may be absent only if the table has no unknown column that might be it, and an
     "optional" one only if no unknown column is spelt much like it. The reader itself checks an "either" one.
+    Its name is tried as a header before its ``aliases``, unless they give it a later place.
     """
 
     name: str
     need: Literal["required", "expected", "optional", "either"] = "required"
     aliases: tuple[str, ...] = ()
+
+    @property
+    def headers(self) -> tuple[str, ...]:
+        """The headers that it may have, the best first."""
+        return self.aliases if self.name in self.aliases else (self.name, *self.aliases)
 
 
 @dataclass
@@ -72,7 +83,7 @@ class Layout:
             if len(columns := self.columns.get(name, [])) > 1:
                 numbers = " and ".join(str(column + 1) for column in columns)
                 yield f"{place}: columns {numbers} are both {name}. Remove or rename one."
-            if columns or need == "either":
+            if columns or (need == "either" and name not in own):
                 continue
             wanted = fold(own.get(name, name))
             alike = difflib.get_close_matches(wanted, unknown, 1, 0.75) or [
@@ -80,10 +91,12 @@ class Layout:
             ]
             if need == "required" or name in own or alike or (need == "expected" and spare):
                 guess = unknown[alike[0]] if alike else "its header"
+                shared = f" If every row has the same, set {section}.defaults.{name} = {_DEFAULTS.get(name)}."
                 garbled = [title.reason for title in spare if isinstance(title, Unreadable) and name in own]
                 yield (
                     f"{place}: there is no column {own.get(name, name)!r}. "
                     f'Add it, or set {section}.columns.{name} = "{guess}".'
+                    + (shared if name in _DEFAULTS and not alike else "")
                     + "".join(f" A header {reason}" for reason in garbled[:1])
                 )
 
@@ -118,7 +131,10 @@ class Layout:
             keys = (
                 self.columns[name][0] for name in ("publisher", "start_date", "date") if name in self.columns
             )
-            return not dated and sum(key < len(row.cells) and row.cells[key] is not None for key in keys) < 2
+            return (
+                not dated
+                and sum(key < len(row.cells) and row.cells[key] not in (None, "-") for key in keys) < 2
+            )
         if first[0] == "#" and not rest:
             return True
         return first in self.titles and all(
@@ -131,7 +147,7 @@ def find_layout(
     grids: Iterable[RawTable], fields: Sequence[Field], own: Mapping[str, str], section: str
 ) -> Layout:
     """The one grid that holds the table. ``own`` gives the user's header for some fields."""
-    spellings = {name: [own[name]] if name in own else [name, *aliases] for name, _, aliases in fields}
+    spellings = {field.name: [own[field.name]] if field.name in own else field.headers for field in fields}
     required = [field.name for field in fields if field.need == "required"]
     layouts = []
     for grid in grids:
@@ -156,13 +172,14 @@ def find_layout(
     return best
 
 
+@lru_cache(maxsize=4096)
 def fold(title: str) -> str:
     """A header without its case, spaces and punctuation.
 
     >>> fold(" Target CPM (USD) ")
     'targetcpm'
     """
-    plain = _CURRENCY_NOTE.sub("", unicodedata.normalize("NFKC", title).casefold())
+    plain = _CURRENCY_NOTE.sub("", _QUALIFIER.sub("", unicodedata.normalize("NFKC", title).casefold()))
     return re.sub(r"[\W_]+", "", plain) or plain
 
 

@@ -1,0 +1,229 @@
+"""Reads the contracts."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import tzinfo
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from repbid.model.contract import OPEN_END, Contract, Pacing
+from repbid.model.dayparts import DayParts
+from repbid.model.targeting import Targeting
+from repbid.progress import log
+from repbid.settings.sheets import SheetSettings
+from repbid.sheets import ad_manager
+from repbid.sheets.flights import NO_END, Flight, read_flights
+from repbid.sheets.goals import Goal, read_goals
+from repbid.sheets.header import Field
+from repbid.sheets.raw_table import RawTable, tidy
+from repbid.sheets.restrictions import warn_of_restrictions
+from repbid.sheets.sheet import BLANKS, LARGEST, Sheet, as_text
+from repbid.sheets.sources import Fetch, read_grids
+from repbid.sheets.spellings import read_pacings, read_statuses
+
+_FIELDS = (
+    Field("contract_id", aliases=("contract", *ad_manager.ID_HEADERS)),
+    Field("publisher"),
+    Field("start_date", aliases=("start", *ad_manager.START_HEADERS)),
+    Field("end_date", aliases=("end", *ad_manager.END_HEADERS)),
+    Field("impressions"),
+    Field("priority", "optional"),
+    Field("status", "either", ad_manager.STATUS_HEADERS),
+    Field("goal_type", "either"),
+    Field("dayparts", "either", ("daypart", "dayparting")),
+    Field("pacing", "either", ad_manager.PACING_HEADERS),
+    Field("rate_cpm", "either", ("cpm rate",)),
+)
+#: A file that lacked one of these columns would silently lift every contract's limit or targeting.
+_TERMS = ("target_cpm", "targeting")
+
+_NO_LIMIT = BLANKS | {"no limit", "unlimited", "inf", "infinity"}
+_ALL = BLANKS | {"all", "*", "-"}
+
+#: A rate this high is more likely a CPM of a cent or more in micros than a CPM.
+_LIKELY_MICROS = 10_000
+
+
+def read_contracts(
+    section: SheetSettings,
+    segment_by: Sequence[str],
+    *,
+    fetch: Fetch | None = None,
+    timezone: str | None = None,
+    multi_valued: Collection[str] = (),
+    ignore_case: Collection[str] = (),
+    assumed_delivery: bool = False,
+    warn: Callable[[str], None] = log.warning,
+) -> list[Contract]:
+    """The contracts, in the table's order. Raises ``InputError`` with every problem in it.
+
+    ``timezone`` is the run's. Without it, days are counted in each time's own zone, or else in UTC.
+    ``multi_valued`` and ``ignore_case`` name such columns of the logs. ``assumed_delivery`` says that the
+    run has no source of delivery. Each warning is passed to ``warn``.
+    """
+    fields = [*_FIELDS, *map(Field, _TERMS)]
+    sheet = _open(Sheet(lambda: read_grids(section, "contracts", fetch), section, "contracts", fields))
+    contracts = _Reader(sheet, segment_by, _zone(timezone), multi_valued, ignore_case, stored=True).read()
+    if assumed_delivery and any(cell not in (None, 0, "0") for cell in sheet.cells("delivered")):
+        sheet.warn(
+            f"{sheet.title('delivered')!r} is not counted as delivery, so earlier days are assumed to "
+            "have gone to plan. Add Date to a report of the whole flights, and name it as delivery.path too."
+        )
+    sheet.report(warn)
+    return contracts
+
+
+def parse_contracts(
+    rows: Sequence[Mapping[str, object]],
+    segment_by: Sequence[str],
+    *,
+    name: str = "contracts",
+    timezone: str | None = None,
+    multi_valued: Collection[str] = (),
+    ignore_case: Collection[str] = (),
+    warn: Callable[[str], None] = log.warning,
+) -> list[Contract]:
+    """``read_contracts`` for rows that are given as dicts. ``name`` stands for them in messages.
+
+    ``target_cpm`` and ``targeting`` may be left out.
+    """
+    keys = list(dict.fromkeys(key for row in rows for key in row))
+    table = RawTable.of_records(name, keys, ([tidy(row.get(key)) for key in keys] for row in rows))
+    fields = [*_FIELDS, *(Field(term, "expected") for term in _TERMS)]
+    sheet = _open(Sheet(lambda: [table], SheetSettings(table=name), "contracts", fields))
+    contracts = _Reader(sheet, segment_by, _zone(timezone), multi_valued, ignore_case, stored=False).read()
+    sheet.report(warn)
+    return contracts
+
+
+def _zone(name: str | None) -> tzinfo | None:
+    return ZoneInfo(name) if name else None
+
+
+def _open(sheet: Sheet) -> Sheet:
+    """The sheet, read by Ad Manager's headers if it is such a report."""
+    if ad_manager.is_report(sheet):
+        sheet = sheet.with_fields(ad_manager.FIELDS)
+        ad_manager.leave_out_unplanned(sheet)
+    return sheet
+
+
+@dataclass
+class _Reader:
+    """One table of contracts, with what the settings say of the run."""
+
+    sheet: Sheet
+    segment_by: Sequence[str]
+    zone: tzinfo | None
+    multi_valued: Collection[str]
+    ignore_case: Collection[str]
+    stored: bool
+    is_report: bool = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.is_report = ad_manager.is_report(self.sheet)
+
+    def read(self) -> list[Contract]:
+        sheet = self.sheet
+        ids, publishers = sheet.texts("contract_id"), sheet.texts("publisher")
+        flights = read_flights(sheet, self.zone, stored=self.stored)
+        sheet.share_decimal_mark("impressions", "contracted", "target_cpm")
+        goals = ad_manager.read_report_goals(sheet) if self.is_report else read_goals(sheet)
+        targets = sheet.numbers("target_cpm", "money", blanks=_NO_LIMIT)
+        targetings = sheet.column("targeting", self._targeting, required=False)
+        priorities = sheet.numbers("priority", "whole", least=-LARGEST, blanks=BLANKS | {"-"})
+        columns: dict[str, Sequence[Any]] = {
+            "contract_id": ids,
+            "publisher": publishers,
+            "target_cpm": [None if target is None else float(target) for target in targets],
+            "targeting": [targeting or Targeting() for targeting in targetings],
+            "priority": [None if priority is None else int(priority) for priority in priorities],
+            "status": read_statuses(sheet, sheet.settings.statuses),
+            "dayparts": [
+                parts or DayParts() for parts in sheet.column("dayparts", _dayparts, required=False)
+            ],
+            "pacing": self._pacings(flights, goals),
+            "rate_cpm": self._rates(),
+        }
+        rows = list(zip(flights, goals, *columns.values(), strict=True))
+        # A report that is broken down, by date or by creative, repeats a line item's terms on each row.
+        kept = {row if self.is_report else index: index for index, row in reversed(list(enumerate(rows)))}
+        keys = {index: (publishers[index], ids[index]) for index in sorted(kept.values())}
+        sheet.refuse_repeats(keys, "publisher and contract_id", "Give each its own id")
+        sheet.finish()
+        if len(sheet) == 0:
+            what = "no guaranteed line items" if sheet.warnings else "no contracts"
+            sheet.finish(f"{sheet.place} has a header but {what}. Add a row for each.")
+        warn_of_restrictions(sheet, self.segment_by)
+        if free := [index for index, target in enumerate(targets) if target == 0]:
+            sheet.warn(
+                f"target_cpm is 0 for {sheet.ids(free)}, which asks for auctions without a bid. "
+                "For no limit, leave it empty."
+            )
+        return [_contract(*rows[i][:2], **dict(zip(columns, rows[i][2:], strict=True))) for i in keys]
+
+    def _targeting(self, cell: Any) -> Targeting:
+        text = "" if as_text(cell).casefold() in _ALL else as_text(cell)
+        return Targeting.parse(
+            text, self.segment_by, multi_valued=self.multi_valued, ignore_case=self.ignore_case
+        )
+
+    def _pacings(self, flights: list[Flight | None], goals: list[Goal | None]) -> list[Pacing]:
+        """A number of impressions cannot be spread over a flight with no end, so it is delivered at once."""
+        sheet, pacings, endless = self.sheet, read_pacings(self.sheet), []
+        for index, (flight, goal, end) in enumerate(
+            zip(flights, goals, sheet.cells("end_date"), strict=True)
+        ):
+            if not flight or not goal or goal.share or flight.end.day != OPEN_END:
+                continue
+            if end is None or str(end).casefold() in BLANKS | {"-"}:
+                sheet.complain(index, "end_date is empty. Fill it in, or remove the row.")
+            elif str(end).casefold() in NO_END and pacings[index] is None:
+                pacings[index] = "asap"
+                endless.append(index)
+            elif str(end).casefold() in NO_END and pacings[index] != "asap":
+                sheet.complain(
+                    index,
+                    f"end_date is {end!r}, so there is no flight to pace over. Give a date, or pacing asap.",
+                )
+        if endless:
+            sheet.warn(
+                f"there is a number of impressions but no end for {sheet.ids(endless)}, so they are "
+                "delivered as fast as possible. Give an end_date, or set pacing to asap."
+            )
+        return [pacing or "even" for pacing in pacings]
+
+    def _rates(self) -> list[float | None]:
+        """A rate changes no bid, so one that cannot be read is only a warning."""
+        sheet, unit = self.sheet, self.sheet.settings.rate_unit
+        sheet.share_decimal_mark("impressions", "target_cpm", "rate_cpm")
+        with sheet.forgiving():
+            rates = sheet.numbers(
+                "rate_cpm", "money", blanks=BLANKS | {"-"}, rows=ad_manager.priced_by_cpm(sheet)
+            )
+        micros = unit == "cpm_micros" or (unit is None and ad_manager.in_micros(sheet, "rate_cpm"))
+        least = min(filter(None, rates), default=0)
+        if unit is None and not micros and least >= _LIKELY_MICROS:
+            micros = self.is_report
+            sheet.warn(
+                f"every rate is {least:,.0f} or more, and is read as {'micros' if micros else 'a CPM'}. "
+                'Set contracts.rate_unit to "cpm" or "cpm_micros" to say which it is.'
+            )
+        return [None if rate is None else float(rate / (10**6 if micros else 1)) for rate in rates]
+
+
+def _dayparts(cell: Any) -> DayParts:
+    text = str(cell)
+    return DayParts() if text.casefold() in _ALL | {"always", "24/7"} else DayParts.parse(text)
+
+
+def _contract(flight: Flight, goal: Goal, **terms: Any) -> Contract:
+    return Contract(
+        start_date=flight.start.day,
+        start_time=flight.start.instant,
+        end_date=flight.end.day,
+        end_time=flight.end.instant,
+        impressions=goal.impressions,
+        share=goal.share,
+        **terms,
+    )
