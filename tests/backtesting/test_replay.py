@@ -52,6 +52,18 @@ def test_a_contract_stops_at_its_cap_and_the_next_bid_takes_over():
     assert result.contracts.spend.tolist() == [0.001, 0.002]
 
 
+def test_a_day_part_is_kept_to_the_minute():
+    rows = fixed_bids(c=(99, 99))
+    for name, value in (("dayparts", [6 * 60, 12 * 60]), ("format_version", 2)):
+        rows = rows.set_column(rows.column_names.index(name), name, [[value]])
+    times = pd.to_datetime([f"{DAY} {clock}+02:00" for clock in ("07:59", "08:00", "13:59", "14:00")])
+    assert replay(rows, auctions(4).assign(time=times), DAY).winner.tolist() == [None, "c", "c", None]
+    assert replay(rows, auctions(4), DAY).winner.tolist() == [None, "c", None, None]
+    for wrong in (times.tz_localize(None), times + pd.Timedelta(days=1)):
+        with pytest.raises(InputError, match="lacks a zone, or is not on 2026-06-15"):
+            replay(rows, auctions(4).assign(time=wrong), DAY)
+
+
 def test_a_weighted_auction_is_split_at_the_cap():
     assert replay(fixed_bids(c=(99, 25)), auctions(9).assign(weight=10), DAY).contracts.impressions[0] == 25
 

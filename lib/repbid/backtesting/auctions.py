@@ -25,6 +25,12 @@ class Auctions:
     weight: Floats
     time: Floats  #: Seconds since the epoch.
 
+    def part(self, draws: slice) -> "Auctions":
+        """Some of the draws."""
+        return Auctions(
+            self.segments, self.segment[draws], self.price[draws], self.weight[draws], self.time[draws]
+        )
+
 
 @dataclass(frozen=True)
 class LoggedAuctions(Auctions):

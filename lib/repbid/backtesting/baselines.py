@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 from scipy.sparse import csr_array
 
 from repbid.arrays import Bools, Floats, Ints, ratio, sum_by
+from repbid.backtesting.auctions import Auctions
 from repbid.backtesting.serve import NOBODY, Server
 from repbid.model.contract import Contract
 from repbid.model.segment import UNSEEN
@@ -85,12 +86,12 @@ class ContractsFirst(_Lottery):
         super().__init__(eligible, rng)
         self.priority = problem.priority
 
-    def winners(self, segment: Ints, price: Floats, running: Bools) -> Ints:
-        auction, contract = self._entrants(segment, running)
-        best = np.full(len(segment), np.inf)
+    def winners(self, offered: Auctions, running: Bools) -> Ints:
+        auction, contract = self._entrants(offered.segment, running)
+        best = np.full(len(offered.segment), np.inf)
         np.minimum.at(best, auction, self.priority[contract])
         first = self.priority[contract] == best[auction]
-        return self._pick(len(segment), auction[first], contract[first])
+        return self._pick(len(offered.segment), auction[first], contract[first])
 
 
 class FixedBid(_Lottery):
@@ -103,10 +104,10 @@ class FixedBid(_Lottery):
         super().__init__(eligible, rng)
         self.bid = cheapest_bids(problem)
 
-    def winners(self, segment: Ints, price: Floats, running: Bools) -> Ints:
-        auction, contract = self._entrants(segment, running)
-        above = self.bid[contract] > price[auction]
-        return self._pick(len(segment), auction[above], contract[above])
+    def winners(self, offered: Auctions, running: Bools) -> Ints:
+        auction, contract = self._entrants(offered.segment, running)
+        above = self.bid[contract] > offered.price[auction]
+        return self._pick(len(offered.segment), auction[above], contract[above])
 
 
 class HighWaterMark(_Lottery):
@@ -118,9 +119,9 @@ class HighWaterMark(_Lottery):
         segment = np.repeat(np.arange(eligible.shape[0]), np.diff(self.offsets))
         self.candidates = self.candidates[np.lexsort((np.argsort(order)[self.candidates], segment))]
 
-    def winners(self, segment: Ints, price: Floats, running: Bools) -> Ints:
-        auction, contract = self._entrants(segment, running)
-        return self._pick(len(segment), auction, contract, self.rate[contract])
+    def winners(self, offered: Auctions, running: Bools) -> Ints:
+        auction, contract = self._entrants(offered.segment, running)
+        return self._pick(len(offered.segment), auction, contract, self.rate[contract])
 
 
 BASELINES: dict[str, Callable[[Demands, csr_array, np.random.Generator], Server]] = {

@@ -109,6 +109,9 @@ class Method:
         published, server = self._published, self._server(self._published)
         earlier = self.score.impressions[:, published.offset : self._offset].sum(axis=1)
         starts, is_open = self._stretches
+        if published.demands is None:
+            # The stored rows hold the contracts' times and day parts, and the serving code applies them.
+            starts, is_open = starts[:1], np.ones_like(is_open)
         edges = self._auctions.time.searchsorted(np.append(starts, np.inf).clip(began, time))
         for stretch in np.flatnonzero(np.diff(edges)):
             today, _ = self._wins.totals(len(self._ids))

@@ -15,7 +15,7 @@ _BATCH = 16_384
 class Server(Protocol):
     """A way to give auctions to contracts, which are known by their position."""
 
-    def winners(self, segment: Ints, price: Floats, running: Bools) -> Ints:
+    def winners(self, offered: Auctions, running: Bools) -> Ints:
         """The contract, among those ``running``, that takes each auction; or ``NOBODY``."""
 
 
@@ -26,9 +26,9 @@ class Lossy(NamedTuple):
     lost: Floats  #: Each contract's chance of losing a win.
     rng: np.random.Generator
 
-    def winners(self, segment: Ints, price: Floats, running: Bools) -> Ints:
+    def winners(self, offered: Auctions, running: Bools) -> Ints:
         """The winners whose impressions count."""
-        chosen = self.server.winners(segment, price, running)
+        chosen = self.server.winners(offered, running)
         return np.where(self.rng.random(len(chosen)) < self.lost[chosen], NOBODY, chosen)
 
 
@@ -63,9 +63,9 @@ def serve(auctions: Auctions, first: int, stop: int, server: Server, room: Float
     room = room.clip(0)
     parts = []
     while first < stop and room.any():
-        batch = slice(first, min(first + _BATCH, stop))
-        chosen = server.winners(auctions.segment[batch], auctions.price[batch], room > 0)
-        weight = np.where(chosen == NOBODY, 0, auctions.weight[batch])
+        batch = auctions.part(slice(first, min(first + _BATCH, stop)))
+        chosen = server.winners(batch, room > 0)
+        weight = np.where(chosen == NOBODY, 0, batch.weight)
         last = _first_to_fill(chosen, weight, room)
         if last is not None:
             # The rest of the batch is offered again, without the contract that has filled.
@@ -75,7 +75,7 @@ def serve(auctions: Auctions, first: int, stop: int, server: Server, room: Float
             weight[last] += min(room[chosen[last]], 0)
             room[chosen[last]] = 0
         won = np.flatnonzero(weight > 0)
-        parts.append(Wins(first + won, chosen[won], auctions.price[first + won], weight[won]))
+        parts.append(Wins(first + won, chosen[won], batch.price[won], weight[won]))
         first += len(chosen)
     return Wins.join(parts)
 

@@ -12,6 +12,7 @@ from repbid.arrays import Bools, Floats, Ints
 from repbid.backtesting.auctions import Auctions, stream
 from repbid.backtesting.serve import NOBODY, serve
 from repbid.errors import InputError
+from repbid.model.schedule import day_window
 from repbid.serving.plan import ServingPlan, latest_plans
 from repbid.tables.table import stamped
 
@@ -32,7 +33,8 @@ def replay(bid_tables: pa.Table, auctions: pd.DataFrame, day: date, seed: int = 
     """Offer ``day``'s auctions, in their order, to each publisher's latest plan in ``bid_tables``.
 
     ``auctions`` has the columns ``publisher``, ``segment`` (a segment key), ``price`` (the highest outside
-    bid in CPM; NaN or 0 for none) and, optionally, ``weight``. A contract stops at its daily cap or its goal.
+    bid in CPM; NaN or 0 for none) and, optionally, ``weight`` and ``time`` (with a zone). Without times
+    the auctions arrive evenly through the day. A contract stops at its daily cap or its goal.
     """
     price, weight = _checked(auctions)
     plans = latest_plans(stamped(bid_tables, day), day)
@@ -41,7 +43,8 @@ def replay(bid_tables: pa.Table, auctions: pd.DataFrame, day: date, seed: int = 
     for publisher, tables in sorted(plans.items()):
         place = places.get(publisher, np.empty(0, np.intp))
         segment, keys = pd.factorize(auctions["segment"].to_numpy()[place])
-        offered = Auctions(tuple(keys), segment, price[place], weight[place], np.zeros(len(place)))
+        times = _times(auctions.iloc[place], day, tables)
+        offered = Auctions(tuple(keys), segment, price[place], weight[place], times)
         ids = [contract_id for contract_id in tables.contracts if contract_id]
         stored, none = StoredPlan(tables, ids), np.zeros(len(ids))
         bids = StoredBids(stored, offered.segments, stream(seed, day, publisher, "replay"))
@@ -82,11 +85,25 @@ class StoredBids:
         self.plan, self.position, self.rng = stored.plan, stored.position, rng
         self.values = [self.plan.values_in(key) for key in segments]
 
-    def winners(self, segment: Ints, price: Floats, running: Bools) -> Ints:
+    def winners(self, offered: Auctions, running: Bools) -> Ints:
         """The contract that takes each auction, or ``NOBODY``."""
         self.plan.is_open[:] = np.append(running, False)[self.position[:-1]].tobytes()
-        bidder, bid = self.plan.draw_many(self.values, segment, self.rng)
-        return np.where(bid > price, self.position[bidder], NOBODY)
+        bidder, bid = self.plan.draw_many(self.values, offered.segment, self.rng, offered.time)
+        return np.where(bid > offered.price, self.position[bidder], NOBODY)
+
+
+def _times(auctions: pd.DataFrame, day: date, plan: ServingPlan) -> Floats:
+    """Each auction's epoch second. Times matter, and are read, only if the plan has a rule about them."""
+    start, end = day_window(day, plan.timetable.zone)
+    if "time" not in auctions or not any(contract.timed for contract in plan.timetable.contracts):
+        return np.linspace(start.timestamp(), end.timestamp(), len(auctions), endpoint=False)
+    times = auctions["time"]
+    if not isinstance(times.dtype, pd.DatetimeTZDtype) or not times.between(start, end, "left").all():
+        raise InputError(
+            f"auctions has a time that lacks a zone, or is not on {day} in {plan.timetable.zone}. "
+            "Give that day's times as a pandas column with a zone, or drop the column."
+        )
+    return start.timestamp() + (times - start).dt.total_seconds().to_numpy()
 
 
 def _checked(auctions: pd.DataFrame) -> tuple[Floats, Floats]:
