@@ -1,9 +1,42 @@
-"""Writes a local file that others may be reading."""
+"""Tells local paths from URIs, and writes a local file that others may be reading."""
 
 import os
+import re
 from pathlib import Path
 
 from repbid.errors import InputError
+
+_URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")
+
+
+def is_uri(location: str) -> bool:
+    """Whether a location has a scheme, such as ``s3a://`` or ``file:/``."""
+    return bool(_URI.match(location))
+
+
+def local_path(location: str | os.PathLike[str]) -> Path | None:
+    """The path on this machine that a path or a ``file:`` URI names; None for any other URI.
+
+    >>> local_path("file:///tmp/a b").as_posix(), local_path("s3a://bucket/a")
+    ('/tmp/a b', None)
+    """
+    text = os.fspath(location)
+    if not is_uri(text):
+        return Path(text)
+    if found := re.fullmatch(r"file:(?://(?:localhost)?(?=/)|(?!//))(/.*)", text, re.DOTALL):
+        return Path(found[1])
+    if not isinstance(location, str):
+        raise InputError(f"{text} is a URI inside a Path, which drops a slash from it. Give it as text.")
+    return None
+
+
+def local_folder(location: str | os.PathLike[str]) -> Path:
+    """The same, for output that can only be written on this machine."""
+    if (path := local_path(os.fspath(location))) is None:
+        raise InputError(
+            "This command writes to a folder on this machine, not to a URI. Name a local folder."
+        )
+    return path
 
 
 def write_text(path: Path, text: str) -> None:

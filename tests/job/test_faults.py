@@ -40,10 +40,10 @@ def test_death_before_any_write_leaves_a_whole_plan_and_a_rerun_mends(spark, pub
     write, served = Warehouse._write, {}
     for fatal in (*DAY_TABLES, "runs"):
 
-        def dying(self, table, *args, fatal=fatal):
-            if table.name == fatal:
+        def dying(self, table, rows, *args, fatal=fatal):
+            if table.name == fatal and rows.num_rows:
                 raise Killed
-            write(self, table, *args)
+            write(self, table, rows, *args)
 
         with monkeypatch.context() as patch, pytest.raises(Killed):  # noqa: PT012
             patch.setattr(Warehouse, "_write", dying)
@@ -96,8 +96,8 @@ def test_two_processes_make_the_first_run_of_the_same_day(first_run, world, quic
     ends = sorted((process.communicate()[0], process.returncode)[::-1] for process in processes)
 
     assert ends[0][0] == 0, ends
-    assert ends[1][0] == 0 or "its plan stands" in ends[1][1], ends
-    latest = max(world.table("runs")["run_id"].to_pylist())
+    assert ends[1][0] == 0 or "was set aside" in ends[1][1], ends
+    latest = world.table("runs").sort_by("ticket")["run_id"][-1].as_py()
     assert world.writers() == {name: {latest} for name in DAY_TABLES}
     assert world.plan() == first_run[0].plan()
     assert world.table("runs").num_rows == 2

@@ -1,5 +1,6 @@
 import shutil
 import time
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from types import SimpleNamespace
@@ -11,12 +12,15 @@ from deltalake import DeltaTable, write_deltalake
 import repbid
 from repbid.errors import StoreError
 from repbid.settings.job import OutputSettings
-from repbid.spark import scoped_conf
+from repbid.spark import light_work, scoped_conf
 from repbid.spark.launch import OUR_SESSION
 from repbid.store import delta
-from repbid.store.delta import Warehouse
+from repbid.store.delta import Fence, Warehouse, on_day
 from repbid.store.publish import Attempt, publish
+from repbid.store.tickets import take_ticket
+from repbid.tables.bids import BID_TABLES
 from repbid.tables.planned import PLANS
+from repbid.tables.table import PUBLISHER, SEGMENT, Table
 from tests.world import DAY, DAY_TABLES, read_table
 
 
@@ -70,13 +74,39 @@ def test_a_later_format_is_refused(spark, published):
         repbid.table(published.config, "plans", spark=spark)
 
 
-def test_a_run_that_started_earlier_cannot_replace_a_later_ones_plan(spark, published):
-    writers = published.writers()
+def test_the_later_run_prevails_whatever_the_clocks_say(spark, published):
+    warehouse = Warehouse(spark, OutputSettings(path=str(published.warehouse)))
     rows = {name: published.table(name).drop_columns(["plan_date", "run_id"]) for name in DAY_TABLES}
-    slow = Attempt(DAY, started=datetime.now(UTC) - timedelta(hours=2))
-    with pytest.raises(StoreError, match="its plan stands"):
-        publish(Warehouse(spark, OutputSettings(path=str(published.warehouse))), slow, rows)
-    assert published.writers() == writers
+    ahead = datetime.now(UTC) + timedelta(hours=8)
+    # The release's lock: a fence at the time of a fast clock.
+    lock = Fence(f"repbid/{DAY}", int(ahead.timestamp() * 1e6))
+    with light_work(spark):
+        warehouse.replace(BID_TABLES, published.table("bid_tables").slice(0, 0), on_day(DAY), fence=lock)
+    earlier, later = Attempt(DAY, take_ticket(warehouse), ahead), Attempt(DAY, take_ticket(warehouse))
+
+    assert earlier.ticket.number // 10**9 < later.ticket.number // 10**9  # Not by lot.
+    publish(warehouse, later, rows)
+    with pytest.raises(StoreError, match=f"The plan of run {later.run_id} stands"):
+        publish(warehouse, earlier, rows)
+    assert published.writers() == {name: {later.run_id} for name in DAY_TABLES}
+
+    # A new runs table counts from the start again, and must not be locked out by the old count.
+    shutil.rmtree(published.warehouse / "runs")
+    anew = take_ticket(Warehouse(spark, OutputSettings(path=str(published.warehouse))))
+    assert anew.number < later.ticket.number
+    assert anew.fence(DAY).name != later.ticket.fence(DAY).name
+
+
+def test_a_write_adds_the_columns_that_an_older_table_lacks(spark, tmp_path):
+    old = Table("t", "A table.", (PUBLISHER,), partition_by=())
+    new = replace(old, columns=(PUBLISHER, SEGMENT))
+    with light_work(spark):
+        Warehouse(spark, OutputSettings(path=str(tmp_path))).append(old, old.rows(publisher=["a"]))
+        warehouse = Warehouse(spark, OutputSettings(path=str(tmp_path)))
+        assert warehouse.frame(new).collect() == [("a", None)]
+        warehouse.replace(new, new.rows(publisher=["b"], segment=["s"]), "publisher = 'b'")
+    assert read_table(tmp_path / "t").sort_by("publisher")["segment"].to_pylist() == [None, "s"]
+    assert DeltaTable(tmp_path / "t").schema().fields[1].metadata["comment"] == SEGMENT.comment
 
 
 def test_tables_do_not_go_into_a_catalog_that_ends_with_the_job(spark, world, cli):

@@ -9,6 +9,7 @@ import typer
 import repbid
 from repbid.cli import show
 from repbid.cli.outcome import command
+from repbid.files import local_folder
 
 app = typer.Typer(
     help="Plan randomized bids that give guaranteed ad contracts a representative mix of prices.",
@@ -24,10 +25,14 @@ Config = Annotated[Path, typer.Option(metavar="FILE", help="The TOML settings fi
 Day = Annotated[str, typer.Option(metavar="DAY", help="YYYY-MM-DD, today or tomorrow.")]
 Start = Annotated[str, typer.Option(metavar="DAY", help="The first day, as YYYY-MM-DD.")]
 End = Annotated[str, typer.Option(metavar="DAY", help="The last day, included.")]
-Folder = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")]
+Folder = Annotated[str, typer.Option(metavar="DIR", help="The folder to write to.")]
 Json = Annotated[
-    Path | None,
-    typer.Option("--json", metavar="FILE", help="Write a JSON summary, whatever the outcome; - is stdout."),
+    str | None,
+    typer.Option(
+        "--json",
+        metavar="FILE",
+        help="Write a JSON summary to a path or URI, whatever the outcome; - is stdout.",
+    ),
 ]
 
 
@@ -52,18 +57,20 @@ def _options(
 
 
 @app.command()
-def demo(output: Folder = Path("repbid-demo")) -> None:
+def demo(output: Folder = "repbid-demo") -> None:
     """Generate logs and contracts, plan a day on local Spark, and replay that day's auctions."""
     with command("demo") as outcome:
         from repbid.demo import run_demo
 
-        show.demo(outcome.console, run_demo(output))
+        result = run_demo(local_folder(output))
+        outcome.runs.append(result.run)
+        show.demo(outcome.console, result)
 
 
 @app.command()
 def check(config: Config, json: Json = None) -> None:
     """Validate the settings and the contracts without planning."""
-    with command("check", json) as outcome:
+    with command("check", json, config) as outcome:
         inputs = repbid.check(config)
         outcome.details["warnings"] = list(inputs.warnings)
         show.inputs(outcome.console, inputs)
@@ -79,7 +86,7 @@ def run(
     ] = None,
 ) -> None:
     """Plan a day from the logs before it, and publish the plan."""
-    with command("run", json) as outcome:
+    with command("run", json, config) as outcome:
         result = repbid.run(config, date, as_of=as_of)
         outcome.runs.append(result)
         show.run(outcome.console, result)
@@ -94,7 +101,7 @@ def backfill(
     json: Json = None,
 ) -> None:
     """Plan and publish each day of a range, from one read of the logs. Run it again to resume."""
-    with command("backfill", json) as outcome:
+    with command("backfill", json, config) as outcome:
         try:
             repbid.backfill(config, start, end, force=force, on_day=outcome.runs.append)
         finally:
@@ -117,7 +124,7 @@ def backtest(
     json: Json = None,
 ) -> None:
     """Plan and replay day after day beside the baselines. Nothing is published."""
-    with command("backtest", json) as outcome:
+    with command("backtest", json, config) as outcome:
         result = repbid.backtest(config, start, end, seed=seed, every=every, delay=delay)
         outcome.details.update(
             publishers=result.publishers,
@@ -133,7 +140,7 @@ def backtest(
 def report(
     config: Config,
     date: Day,
-    output: Annotated[Path, typer.Option(metavar="FILE", help="The HTML file to write.")],
+    output: Annotated[str, typer.Option(metavar="FILE", help="The HTML file to write, as a path or URI.")],
 ) -> None:
     """Write a published day's report as one HTML page."""
     with command("report") as outcome:
@@ -141,9 +148,9 @@ def report(
 
 
 @app.command()
-def experiments(output: Folder = Path("repbid-experiments")) -> None:
+def experiments(output: Folder = "repbid-experiments") -> None:
     """Reproduce the paper's two experiments, and draw their figures."""
     with command("experiments") as outcome:
         from repbid.paper.experiments import reproduce
 
-        show.line(outcome.console, str(reproduce(output)))
+        show.line(outcome.console, str(reproduce(local_folder(output))))

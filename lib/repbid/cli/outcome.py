@@ -1,6 +1,7 @@
 """How a command ends: its errors, its exit status and its JSON summary."""
 
 import json
+import os
 import sys
 import traceback
 from collections.abc import Iterator
@@ -11,13 +12,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
-from py4j.protocol import Py4JError, Py4JNetworkError
 from rich.console import Console
 
 from repbid.cli import show
 from repbid.cli.status import live_status
 from repbid.errors import JVM_STOPPED, InputError, RepbidError, message_of
-from repbid.files import write_text
+from repbid.files import local_path, write_text
 from repbid.passwords import masked
 
 if TYPE_CHECKING:
@@ -27,6 +27,10 @@ if TYPE_CHECKING:
 
 DONE, FAILED, REFUSED, PARTIAL = 0, 1, 2, 3
 _WORDS = {DONE: "done", FAILED: "failed", REFUSED: "refused", PARTIAL: "partial"}
+_NOT_INSTALLED = (
+    "repbid {name} needs the Python package {module}, which is not installed. A host that has only "
+    "repbid-serving cannot plan; docs/platforms.md has the command for each install."
+)
 
 
 @dataclass
@@ -39,11 +43,14 @@ class Outcome:
 
 
 @contextmanager
-def command(name: str, summary: Path | None = None) -> Iterator[Outcome]:
+def command(name: str, summary: str | None = None, config: Path | None = None) -> Iterator[Outcome]:
     """Run a command's body with progress on show, and turn the way it ends into an exit status."""
-    to_stdout = summary == Path("-")
+    to_stdout = summary == "-"
     errors = show.console(stderr=True)
     outcome = Outcome(errors if to_stdout else show.console(stderr=False))
+    if summary and local_path(summary) is None and os.environ.get("SPARK_REMOTE"):
+        show.problems(errors, [f"--json cannot write {summary} over Spark Connect. Name a local file."])
+        raise typer.Exit(REFUSED)
     callers_session = _active_session()
     problems: list[str] = []
     try:
@@ -54,6 +61,8 @@ def command(name: str, summary: Path | None = None) -> Iterator[Outcome]:
         status, problems = REFUSED, error.problems
     except (ConnectionRefusedError, ConnectionResetError):  # The JVM is all that Python connects to.
         status, problems = FAILED, [JVM_STOPPED]
+    except ModuleNotFoundError as error:
+        status, problems = FAILED, [_NOT_INSTALLED.format(name=name, module=error.name)]
     except (RepbidError, OSError) as error:
         status, problems = FAILED, [message_of(error)]
     except KeyboardInterrupt:
@@ -62,9 +71,6 @@ def command(name: str, summary: Path | None = None) -> Iterator[Outcome]:
         sys.stderr.write(masked(traceback.format_exc()))
         status, problems = FAILED, [_explain(error)]
     show.problems(errors, problems)
-    if callers_session is None and (session := _active_session()):
-        with suppress(Exception):  # The JVM may be what failed.
-            session.stop()
 
     if summary is not None:
         facts = {"command": name, "outcome": _WORDS[status], "exit_status": status, "problems": problems}
@@ -74,21 +80,39 @@ def command(name: str, summary: Path | None = None) -> Iterator[Outcome]:
             sys.stdout.write(text)
         else:
             try:
-                write_text(summary, text)
-            except InputError as error:
-                show.problems(errors, error.problems)
+                _write_summary(summary, text, config)
+            except Exception as error:
+                why = str(error) if isinstance(error, RepbidError) else _explain(error)
+                show.problems(errors, [f"The summary was not written. {why}"])
                 status = status or FAILED
+    if callers_session is None and (session := _active_session()):
+        with suppress(Exception):  # The JVM may be what failed.
+            session.stop()
     raise typer.Exit(status)
+
+
+def _write_summary(summary: str, text: str, config: Path | None) -> None:
+    """A URI is written through Spark, which starts now if the command had no need of it."""
+    if path := local_path(summary):
+        write_text(path, text)
+        return
+    from repbid.settings.file import spark_section
+    from repbid.spark import job_session
+    from repbid.spark.upload import upload_text
+
+    with job_session(None, spark_section(config) if config else None) as spark:
+        upload_text(spark, summary, text)
 
 
 def _explain(error: Exception) -> str:
     """One line on an unforeseen error. When the JVM dies, the clean-up fails too and hides the cause."""
     message = message_of(error)
-    unanswered = type(error) is Py4JError and "Trace:" not in message
-    if unanswered or isinstance(error, Py4JNetworkError) or "OutOfMemoryError" in message:
+    kind = type(error).__name__  # By name, since a serving host has no py4j.
+    unanswered = kind == "Py4JError" and "Trace:" not in message
+    if unanswered or kind == "Py4JNetworkError" or "OutOfMemoryError" in message:
         return JVM_STOPPED
     first_line = message.partition("\n")[0]
-    return f"{type(error).__name__}: {first_line}"
+    return f"{kind}: {first_line}"
 
 
 def _active_session() -> "SparkSession | None":

@@ -16,6 +16,7 @@ from repbid.model.segment import segment_key
 from repbid.progress import log
 from repbid.settings import load_settings
 from repbid.spark import job_session
+from repbid.spark.compat import to_arrow
 from repbid.store.delta import Warehouse, on_day
 from repbid.tables.bids import BID_TABLES
 
@@ -38,8 +39,8 @@ def run_demo(folder: str | PathLike[str], *, spark: SparkSession | None = None) 
     with job_session(spark) as spark:
         result = run(settings, DAY, spark=spark)
         log.info(f"Replaying the auctions of {DAY}")
-        bid_tables = Warehouse(spark, settings.output).frame(BID_TABLES).where(on_day(DAY)).toArrow()
-        page = report(settings, DAY, config.parent / "report.html", spark=spark)
+        bid_tables = to_arrow(Warehouse(spark, settings.output).frame(BID_TABLES).where(on_day(DAY)))
+        page = Path(report(settings, DAY, config.parent / "report.html", spark=spark))
     offered = auctions(DAY)
     offered["segment"] = list(map(segment_key, offered[list(settings.logs.segment_by)].to_dict("records")))
     won = replay(bid_tables, offered, DAY).contracts

@@ -22,6 +22,7 @@ from repbid.spark import job_session
 from repbid.store.delta import Warehouse
 from repbid.store.history import finished_days
 from repbid.store.publish import Attempt
+from repbid.store.tickets import take_ticket
 
 
 def backfill(
@@ -42,11 +43,13 @@ def backfill(
     inputs = check(config, spark=spark)
     start, end = parse_span(start, end, inputs.settings)
     settings, results = inputs.settings, []
-    with job_session(spark) as spark:
+    with job_session(spark, settings.spark) as spark:
         warehouse = Warehouse(spark, settings.output)
+        ticket = take_ticket(warehouse)
         finished = {} if force else finished_days(warehouse, start, end)
         for day in days(start, end):
-            recorder = Recorder(warehouse, Attempt(day), "backfill", settings, warnings=inputs.warnings)
+            attempt = Attempt(day, ticket)
+            recorder = Recorder(warehouse, attempt, "backfill", settings, warnings=inputs.warnings)
             if day == start:
                 with recorder.step("logs", f"Reducing the logs before {end} to histograms"):
                     logs = inputs.logs(spark, start, end, stop=end, cache=warehouse)

@@ -40,7 +40,7 @@ def backtest(
             f"{inputs.settings.contracts.name}: no start_date and end_date overlap {start} to {end}. "
             "Choose days on which a contract is in flight."
         )
-    with job_session(spark) as spark:
+    with job_session(spark, inputs.settings.spark) as spark:
         log.info("Reducing the logs to histograms")
         logs = inputs.logs(spark, start, end, stop=end + timedelta(1), cache=None)
     for warning in logs.warnings:

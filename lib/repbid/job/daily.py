@@ -17,6 +17,7 @@ from repbid.spark import job_session
 from repbid.store.delta import Warehouse
 from repbid.store.history import standing_plans
 from repbid.store.publish import Attempt, publish
+from repbid.store.tickets import take_ticket
 
 
 def run(
@@ -38,10 +39,11 @@ def run(
     day = parse_day(date, inputs.settings)
     if as_of is not None:
         inputs = replace(inputs, as_of=parse_as_of(as_of, day, inputs.settings))
-    with job_session(spark) as spark:
+    with job_session(spark, inputs.settings.spark) as spark:
         warehouse = Warehouse(spark, inputs.settings.output)
+        attempt = Attempt(day, take_ticket(warehouse))
         recorder = Recorder(
-            warehouse, Attempt(day), "run", inputs.settings, inputs.as_of, warnings=inputs.warnings
+            warehouse, attempt, "run", inputs.settings, inputs.as_of, warnings=inputs.warnings
         )
         with recorder.step("logs", f"Reducing the logs before {as_of or day} to histograms"):
             logs = inputs.logs(spark, day, day, stop=inputs.log_stop(day), cache=warehouse)

@@ -12,7 +12,7 @@ from typing import Protocol, TypeVar
 from pyspark.sql import SparkSession
 
 from repbid.contracts import read_contracts, read_delivery, read_forecast
-from repbid.errors import InputError
+from repbid.errors import InputError, SetupError
 from repbid.job.dates import days
 from repbid.logs import Logs, read_logs
 from repbid.model.contract import Contract, Delivery, SupplyOverride
@@ -20,7 +20,7 @@ from repbid.model.histogram import Cells
 from repbid.planning import PublisherInputs, history_start
 from repbid.progress import log
 from repbid.settings import Settings, load_settings
-from repbid.settings.file import contracts_section
+from repbid.settings.file import contracts_section, spark_section
 from repbid.settings.sheets import SheetSettings
 from repbid.spark.fetch import SparkFetch
 from repbid.store.delta import Warehouse
@@ -96,8 +96,8 @@ def check(config: Config, *, spark: SparkSession | None = None) -> Inputs:
 
     Spark starts only if an input is in a catalog or at a Hadoop URI.
     """
-    fetch = SparkFetch(spark)
-    settings = config if isinstance(config, Settings) else _load(config, fetch)
+    settings = config if isinstance(config, Settings) else _load(config, spark)
+    fetch = SparkFetch(spark, settings.spark)
     logs, zone = settings.logs, settings.timezone
     problems: list[str] = []
     warnings: list[str] = []
@@ -145,16 +145,16 @@ def check(config: Config, *, spark: SparkSession | None = None) -> Inputs:
     return Inputs(settings, contracts, delivery, forecast, warnings=tuple(warnings))
 
 
-def _load(path: str | PathLike[str], fetch: SparkFetch) -> Settings:
+def _load(path: str | PathLike[str], spark: SparkSession | None) -> Settings:
     """Load settings. If they are bad but do say where the contracts are, report on those too."""
     try:
         return load_settings(path)
     except InputError as error:
         problems = error.problems
-    with suppress(ValueError):
+    with suppress(ValueError, SetupError):
         section, names = contracts_section(path)
         try:
-            read_contracts(section, names, fetch=fetch)
+            read_contracts(section, names, fetch=SparkFetch(spark, spark_section(path)))
         except InputError as error:
             problems += error.problems
     raise InputError(problems)

@@ -16,6 +16,7 @@ from repbid.errors import RepbidError
 from repbid.planning import PublisherInputs, PublisherPlan, plan_publisher
 from repbid.progress import log
 from repbid.settings import Settings
+from repbid.spark.compat import from_arrow, to_arrow
 
 #: Starting worker processes takes about as long as planning this many small publishers.
 PUBLISHERS_PER_WORKER = 25
@@ -70,9 +71,9 @@ def _on_executors(
 ) -> Iterator[Outcome]:
     plan_batches = partial(_plan_batches, day=day, settings=settings)
     for wave in _waves(books):
-        frame = spark.createDataFrame(pa.table({"book": pa.array(wave, pa.binary())}))
+        frame = from_arrow(spark, pa.table({"book": pa.array(wave, pa.binary())}))
         tasks = min(len(wave), settings.run.workers or max(1, len(wave) // 4))
-        planned = frame.repartition(tasks).mapInArrow(plan_batches, "outcome binary").toArrow()
+        planned = to_arrow(frame.repartition(tasks).mapInArrow(plan_batches, "outcome binary"))
         outcomes = (pickle.loads(outcome.as_py()) for outcome in planned["outcome"])
         yield from sorted(outcomes, key=lambda outcome: outcome.publisher)
 

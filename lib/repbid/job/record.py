@@ -98,6 +98,7 @@ class Recorder:
             "command": self.command,
             "started_at": self.attempt.started,
             "finished_at": datetime.now(UTC),
+            "ticket": self.attempt.ticket and self.attempt.ticket.number,
             "version": __version__,
             "settings": masked(self.settings.model_dump_json()),
         }

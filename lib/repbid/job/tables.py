@@ -16,6 +16,6 @@ def table(config: Config, name: str, *, spark: SparkSession | None = None) -> Da
     """One of the five tables, wherever the settings keep it. It has no rows until a run has written it."""
     if name not in TABLES:
         raise InputError(f"There is no table named {name!r}. Choose from {', '.join(TABLES)}.")
-    output = settings_of(config).output
-    with job_session(spark) as spark:
-        return Warehouse(spark, output).frame(TABLES[name])
+    settings = settings_of(config)
+    with job_session(spark, settings.spark) as spark:
+        return Warehouse(spark, settings.output).frame(TABLES[name])

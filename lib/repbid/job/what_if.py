@@ -32,7 +32,7 @@ def what_if(
         multi_valued=settings.logs.list_columns | settings.logs.key_value_columns,
         ignore_case=settings.logs.ignore_case,
     )
-    with job_session(spark) as spark:
+    with job_session(spark, settings.spark) as spark:
         # The labels of multi-valued columns must keep the values that the proposal names.
         logs = replace(inputs, contracts=(*inputs.contracts, proposal)).logs(
             spark, day, day, stop=day, cache=None

@@ -1,7 +1,6 @@
 """What all sections of the settings share."""
 
 import os
-import re
 from pathlib import Path
 from typing import Annotated, Self, get_args
 
@@ -15,12 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-_URI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")
-
-
-def is_uri(location: str) -> bool:
-    """Whether a location has a scheme, such as ``s3a://`` or ``file:/``."""
-    return bool(_URI.match(location))
+from repbid.files import is_uri
 
 
 def _anchor(location: str, info: ValidationInfo) -> str:

@@ -3,6 +3,7 @@
 import difflib
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
@@ -13,7 +14,7 @@ from pydantic_core import ErrorDetails
 
 from repbid.errors import InputError
 from repbid.settings.base import Section
-from repbid.settings.job import Limits, OutputSettings, RunSettings
+from repbid.settings.job import Limits, OutputSettings, RunSettings, SparkSettings
 from repbid.settings.logs import LogSettings
 from repbid.settings.models import LandscapeSettings, SupplySettings
 from repbid.settings.plan import PlanSettings
@@ -36,6 +37,8 @@ class Settings(Section):
     output: OutputSettings
     limits: Limits = Limits()
     run: RunSettings = RunSettings()
+    # Left out of every dump, because it may hold storage keys, and no plan depends on it.
+    spark: SparkSettings = Field(SparkSettings(), exclude=True)
 
     @field_validator("timezone")
     @classmethod
@@ -59,6 +62,13 @@ def contracts_section(path: str | PathLike[str]) -> tuple[SheetSettings, tuple[s
     """Just what it takes to read the contracts, and ``segment_by``. Raises ``ValueError`` if that is bad."""
     file = _ContractsOnly.model_validate(_read_toml(path), context=_context(path))
     return file.contracts, file.segment_by
+
+
+def spark_section(path: str | PathLike[str]) -> SparkSettings:
+    """Just the ``[spark]`` section of a file that may be bad elsewhere. The defaults if that is bad too."""
+    with suppress(ValueError):
+        return SparkSettings.model_validate(_read_toml(path).get("spark", {}))
+    return SparkSettings()
 
 
 class _ContractsOnly(BaseModel):

@@ -1,6 +1,8 @@
-"""The ``[output]``, ``[limits]`` and ``[run]`` sections."""
+"""The ``[output]``, ``[limits]``, ``[run]`` and ``[spark]`` sections."""
 
-from typing import Literal, Self
+import re
+from collections.abc import Iterator
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -60,3 +62,46 @@ class RunSettings(Section):
         ge=1,
         description="Driver processes or executor tasks that solve. Unset, it follows the size of the run.",
     )
+
+
+class SparkSettings(Section):
+    """What to add to a Spark session that repbid starts."""
+
+    packages: tuple[str, ...] = Field(
+        (),
+        description="Maven packages for local Spark, each as `group:artifact:version`, such as a "
+        "[storage connector](platforms.md#s3). They are downloaded once. Delta is added for you.",
+    )
+    options: dict[str, str] = Field(
+        {},
+        repr=False,
+        description='Spark options, such as `"spark.driver.memory" = "8g"`. The flags of spark-submit '
+        "override them, and a session that you pass in ignores them. They are never stored in `runs`.",
+    )
+
+    @field_validator("packages")
+    @classmethod
+    def _coordinates(cls, packages: tuple[str, ...]) -> tuple[str, ...]:
+        for package in packages:
+            if not re.fullmatch(r"[^:,\s]+:[^:,\s]+:[^:,\s]+", package):
+                raise ValueError(f"{package!r} is not a Maven package; write it as group:artifact:version")
+        return packages
+
+    @field_validator("options", mode="before")
+    @classmethod
+    def _flat_text(cls, options: object) -> object:
+        return dict(_flattened(options)) if isinstance(options, dict) else options
+
+
+def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Options as text. TOML reads a dotted name that has no quotes around it as nested tables."""
+    for key, value in table.items():
+        name = prefix + key
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{name}.")
+        elif not name.startswith("spark."):
+            raise ValueError(f"{name} is not a Spark option; for one of Hadoop's, write spark.hadoop.{name}")
+        elif isinstance(value, list):
+            raise ValueError(f"{name} is a list; write it as one text, with commas")
+        else:
+            yield name, str(value).lower() if isinstance(value, bool) else str(value)

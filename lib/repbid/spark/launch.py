@@ -1,71 +1,112 @@
 """Starts Spark on this machine, quietly, and says what to do when it will not start."""
 
+import argparse
 import atexit
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO
 from urllib.parse import urlparse
 from urllib.request import url2pathname
 
-from pyspark import SparkConf, SparkContext
-from pyspark.java_gateway import launch_gateway
 from pyspark.sql import SparkSession
 
 from repbid.errors import SetupError
 from repbid.progress import log
-from repbid.spark.jars import DELTA_CONF, JARS_VARIABLE, delta_package, jar_conf, remember
+from repbid.spark.jars import CLASS_PATH, JARS_VARIABLE, PACKAGES, jar_conf, remember, with_delta
 
 #: An option that marks a session that repbid started, and which so ends with the job.
 OUR_SESSION = "spark.repbid.started"
+
+#: The beginnings of the options that must be known before the JVM starts.
+_LAUNCH_OPTIONS = (
+    "spark.master",
+    "spark.driver.",
+    "spark.jars",
+    "spark.files",
+    "spark.submit.",
+    "spark.kerberos.",
+)
 
 OLDEST_JAVA = 17
 _INSTALL_JAVA = f"Install Java {OLDEST_JAVA} or later, and put it on PATH or set JAVA_HOME to its folder."
 
 
-def local_session(conf: Mapping[str, str] | None = None) -> SparkSession:
-    """Start Spark on this machine's cores. ``conf`` overrides the defaults."""
+def local_session(conf: Mapping[str, str] | None = None, packages: Sequence[str] = ()) -> SparkSession:
+    """Start Spark on this machine's cores, with Delta and any other Maven ``packages``.
+
+    ``conf`` overrides the defaults.
+    """
     java = _find_java()
-    os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
-    os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
-    cores = str(os.cpu_count() or 1)
     options = {
-        **DELTA_CONF,
-        **jar_conf(),
         "spark.master": "local[*]",
         "spark.app.name": "repbid",
         "spark.driver.memory": os.environ.get("REPBID_DRIVER_MEMORY", "2g"),
-        "spark.driver.maxResultSize": "0",
+        "spark.driver.maxResultSize": "4g",
         "spark.driver.defaultJavaOptions": "-XX:+UseParallelGC",
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
-        "spark.sql.shuffle.partitions": cores,
+        "spark.sql.shuffle.partitions": str(os.cpu_count() or 1),
         "spark.databricks.delta.snapshotPartitions": "1",
         **(conf or {}),
     }
+    one_machine = re.fullmatch(r"local(\[.*\])?", options["spark.master"]) is not None
+    if one_machine:
+        os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+    os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+    flags, other_flags = _submit_flags()
+    options = _with_jars(with_delta(options), packages, flags, one_machine=one_machine)
     if "spark.sql.warehouse.dir" not in options:
         # Or Spark leaves an empty folder wherever the command was run.
         scratch = tempfile.mkdtemp(prefix="repbid-catalog-")
         atexit.register(shutil.rmtree, scratch, ignore_errors=True)
         options |= {"spark.sql.warehouse.dir": scratch, OUR_SESSION: "true"}
-    downloading = "spark.jars.packages" in options
-    log.info("Starting Spark and downloading the Delta jars (once)" if downloading else "Starting Spark")
+    downloads = options.get(PACKAGES)
+    log.info(f"Starting Spark and downloading {downloads} (once)" if downloads else "Starting Spark")
     with _spark_log() as output:
         try:
-            _start_jvm(options, output)
+            launched = _start_jvm(options, other_flags, output)
             spark = SparkSession.builder.config(map=dict(options)).getOrCreate()
         except Exception as error:
             output.seek(0)
             raise SetupError(_diagnose(java, output.read().decode(errors="replace"), error)) from error
-    if options.get("spark.jars.packages") == delta_package():
-        uris = (spark.conf.get("spark.jars", "") or "").split(",")
-        remember([Path(url2pathname(urlparse(uri).path)) for uri in uris if uri])
+    if downloads and launched and spark.conf.get(PACKAGES, None) == downloads:
+        _remember_downloads(spark, downloads.split(","))
     return spark
+
+
+def _submit_flags() -> tuple[argparse.Namespace, list[str]]:
+    """The flags in ``PYSPARK_SUBMIT_ARGS`` that would displace our jars, and all the others."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--packages", default="")
+    parser.add_argument("--driver-class-path", default="")
+    return parser.parse_known_args(shlex.split(os.environ.get("PYSPARK_SUBMIT_ARGS", "pyspark-shell")))
+
+
+def _with_jars(
+    options: dict[str, str], packages: Sequence[str], flags: argparse.Namespace, *, one_machine: bool
+) -> dict[str, str]:
+    """Join our jars with those that the options and flags name, so that neither displaces the other."""
+    named = [*packages, *options.get(PACKAGES, "").split(","), *flags.packages.split(",")]
+    ours = jar_conf(list(dict.fromkeys(filter(None, named))), one_machine=one_machine)
+    class_path = (flags.driver_class_path, options.get(CLASS_PATH), ours.get(CLASS_PATH))
+    others = {key: value for key, value in options.items() if key != PACKAGES}
+    return others | ours | {CLASS_PATH: os.pathsep.join(filter(None, class_path))}
+
+
+def _remember_downloads(spark: SparkSession, packages: list[str]) -> None:
+    """Ivy's jars lie in one folder, where each package's is named ``group_artifact-version.jar``."""
+    uris = (spark.conf.get("spark.jars", "") or "").split(",")
+    jars = [Path(url2pathname(urlparse(uri).path)) for uri in uris if uri]
+    first = "{}_{}-{}.jar".format(*packages[0].split(":"))
+    if folder := next((jar.parent for jar in jars if jar.name == first), None):
+        remember(packages, [jar for jar in jars if jar.parent == folder])
 
 
 def _find_java() -> str:
@@ -83,20 +124,37 @@ def _spark_log() -> IO[bytes]:
     return open(path, "w+b") if path else tempfile.TemporaryFile()
 
 
-def _start_jvm(options: Mapping[str, str], output: IO[bytes]) -> None:
-    """Do what the session builder would do first, but with the JVM's output sent to ``output``."""
-    if SparkContext._gateway is None:
-        conf = SparkConf().setAll(list(options.items()))
-        gateway = launch_gateway(conf, popen_kwargs={"stdout": output, "stderr": output})
-        SparkContext._ensure_initialized(gateway=gateway)
+def _start_jvm(options: Mapping[str, str], flags: list[str], output: IO[bytes]) -> bool:
+    """Do what the session builder would do first, but with the JVM's output sent to ``output``.
+
+    Returns False if this process has a JVM already.
+    """
+    from pyspark import SparkConf, SparkContext  # A Connect-only pyspark has none of these.
+    from pyspark.java_gateway import launch_gateway
+
+    if SparkContext._gateway is not None:
+        return False
+    # These go on the JVM's command line, which other users can read. Storage keys wait for the builder.
+    at_launch = [(key, value) for key, value in options.items() if key.startswith(_LAUNCH_OPTIONS) and value]
+    given = os.environ.get("PYSPARK_SUBMIT_ARGS")
+    try:
+        if given is not None:
+            os.environ["PYSPARK_SUBMIT_ARGS"] = shlex.join(flags)
+        pipes = {"stdout": output, "stderr": output}
+        gateway = launch_gateway(SparkConf().setAll(at_launch), popen_kwargs=pipes)
+    finally:
+        if given is not None:
+            os.environ["PYSPARK_SUBMIT_ARGS"] = given
+    SparkContext._ensure_initialized(gateway=gateway)
+    return True
 
 
 def _diagnose(java: str, output: str, error: Exception) -> str:
-    if "unresolved dependency" in output or "download failed" in output:
+    if found := re.search(r"(?:unresolved dependency|download failed): ([^#\s]+)#([^;]+);([^:!\s]+)", output):
         return (
-            f"The Delta jars ({delta_package()}) could not be downloaded from Maven Central. Set "
-            "DEFAULT_ARTIFACT_REPOSITORY to the URL of your Maven mirror, or put the jars in a folder "
-            f"and set {JARS_VARIABLE} to it."
+            f"{':'.join(found.groups())} could not be downloaded from Maven Central. If it is one of "
+            "spark.packages, check its name. Otherwise set DEFAULT_ARTIFACT_REPOSITORY to the URL of your "
+            f"Maven mirror, or put the jars in a folder and set {JARS_VARIABLE} to it."
         )
     banner = subprocess.run([java, "-version"], capture_output=True, text=True, check=False).stderr
     found = re.search(r'version "(?:1\.)?(\d+)', banner)

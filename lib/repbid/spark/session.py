@@ -2,100 +2,88 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 
-from pyspark import SparkConf, SparkContext
 from pyspark.sql import SparkSession
 
 from repbid.errors import SetupError
-from repbid.spark.jars import DELTA_CONF, delta_package
+from repbid.progress import log
+from repbid.settings.job import SparkSettings
+from repbid.spark.failures import explained
+from repbid.spark.jars import CATALOG, DELTA_CONF, with_delta
 from repbid.spark.launch import OUR_SESSION, local_session
+from repbid.spark.options import option, scoped_conf, try_option
+from repbid.words import some
+
+SUBSTITUTE = "spark.sql.variable.substitute"
 
 _JOB_CONF = {
-    # Otherwise ${...} in a user's path or column name is replaced before the SQL is parsed.
-    "spark.sql.variable.substitute": "false",
+    # Otherwise ${...} in the name of a table is replaced before the SQL is parsed.
+    SUBSTITUTE: "false",
     # Sends rows to the executors as Arrow batches, and keeps them out of the query plan.
     "spark.sql.execution.arrow.localRelationThreshold": "0",
 }
 
 
-_LIGHT_CONF = {
-    "spark.sql.codegen.wholeStage": "false",
-    "spark.sql.codegen.factoryMode": "NO_CODEGEN",
-    "spark.sql.adaptive.enabled": "false",
-    "spark.sql.shuffle.partitions": "2",
-    "spark.databricks.delta.snapshotPartitions": "1",
-}
+def spark_session(settings: SparkSettings | None = None) -> SparkSession:
+    """The active session; else that of ``SPARK_REMOTE`` or ``spark-submit``; else a new local one.
 
-
-def spark_session() -> SparkSession:
-    """The active session; else the one that ``spark-submit`` set up; else a new local one with Delta."""
+    ``settings`` is the ``spark`` section of the settings. It applies only to a session that starts here.
+    """
     if active := SparkSession.getActiveSession():
         return active
-    if "PYSPARK_GATEWAY_PORT" not in os.environ:
-        return local_session()
-    return _submitted_session()
+    settings = settings or SparkSettings()
+    if url := os.environ.get("SPARK_REMOTE"):
+        return _remote_session(url, settings.options)
+    if "PYSPARK_GATEWAY_PORT" in os.environ:
+        return _submitted_session(settings.options)
+    return local_session(settings.options, settings.packages)
 
 
-def _submitted_session() -> SparkSession:
-    SparkContext._ensure_initialized()  # Until then, SparkConf cannot see the flags of spark-submit.
-    conf = SparkConf()
-    for key, value in {**DELTA_CONF, "spark.log.level": "ERROR", OUR_SESSION: "true"}.items():
-        conf.setIfMissing(key, value)
-    extension = DELTA_CONF["spark.sql.extensions"]
-    if extension not in (others := conf.get("spark.sql.extensions", "")):
-        conf.set("spark.sql.extensions", f"{others},{extension}")
-    return SparkSession.builder.config(conf=conf).getOrCreate()
-
-
-@contextmanager
-def job_session(spark: SparkSession | None) -> Iterator[SparkSession]:
-    """The session to work in: checked for Delta, set up for the block, and never stopped."""
-    spark = spark or spark_session()
-    _require_delta(spark)
-    with scoped_conf(spark, _JOB_CONF):
-        yield spark
-
-
-@contextmanager
-def scoped_conf(spark: SparkSession, conf: Mapping[str, str]) -> Iterator[None]:
-    """Set SQL options for a block, and give the caller's session back as it was."""
-    before = {key: spark.conf.get(key, None) for key in conf}
-    for key, value in conf.items():
-        spark.conf.set(key, value)
+def _remote_session(url: str, options: Mapping[str, str]) -> SparkSession:
+    if not url.startswith("sc://"):
+        raise SetupError(f"SPARK_REMOTE is {url!r}. Give it as sc://HOST:PORT, or unset it for local Spark.")
+    log.info("Connecting to the Spark server in SPARK_REMOTE")
     try:
-        yield
-    finally:
-        for key, old in before.items():
-            if old is None:
-                spark.conf.unset(key)
-            else:
-                spark.conf.set(key, old)
+        spark = SparkSession.builder.getOrCreate()
+    except ImportError as error:
+        raise SetupError(
+            "SPARK_REMOTE is set, but Spark Connect's client is not installed. Install repbid with its "
+            f"connect extra, or unset SPARK_REMOTE for local Spark. Spark said: {error}"
+        ) from error
+    if refused := [key for key, value in options.items() if not try_option(spark, key, value)]:
+        log.warning(f"The Spark server refused {some(refused)} of spark.options. Set them on the server.")
+    return spark
+
+
+def _submitted_session(options: Mapping[str, str]) -> SparkSession:
+    from pyspark import SparkConf, SparkContext  # A Connect-only pyspark has neither.
+
+    SparkContext._ensure_initialized()  # Until then, SparkConf cannot see the flags of spark-submit.
+    defaults = {"spark.log.level": "ERROR", OUR_SESSION: "true"}
+    return SparkSession.builder.config(
+        map={**with_delta({**defaults, **options, **dict(SparkConf().getAll())})}
+    ).getOrCreate()
+
+
+@contextmanager
+def job_session(spark: SparkSession | None, settings: SparkSettings | None = None) -> Iterator[SparkSession]:
+    """The session to work in, which is never stopped. A failure of its set-up becomes a short error."""
+    try:
+        spark = spark or spark_session(settings)
+        with scoped_conf(spark, _JOB_CONF):
+            yield spark
+    except Exception as error:
+        if plain := explained(error):
+            raise plain from error
+        raise
 
 
 def forgets(spark: SparkSession, database: str) -> bool:
     """Whether a database would be in a catalog that is lost when the job ends."""
-    catalog = database.rpartition(".")[0] or spark.conf.get("spark.sql.defaultCatalog")
     return (
-        spark.conf.get(OUR_SESSION, None) == "true"
-        and catalog == "spark_catalog"
+        option(spark, OUR_SESSION) == "true"
+        and (database.rpartition(".")[0] or spark.conf.get("spark.sql.defaultCatalog")) == "spark_catalog"
         and spark.conf.get("spark.sql.catalogImplementation") == "in-memory"
-        and spark.conf.get("spark.sql.catalog.spark_catalog") == DELTA_CONF["spark.sql.catalog.spark_catalog"]
+        and spark.conf.get(CATALOG) == DELTA_CONF[CATALOG]
     )
-
-
-def light_work(spark: SparkSession) -> AbstractContextManager[None]:
-    """For queries and commits on small tables, where compiling and replanning cost more than the work."""
-    return scoped_conf(spark, _LIGHT_CONF)
-
-
-def _require_delta(spark: SparkSession) -> None:
-    # A platform with Delta built in sets no extension, so ask the parser instead of the settings.
-    try:
-        spark.sql("EXPLAIN DESCRIBE HISTORY repbid_probe")
-    except Exception as error:
-        options = " ".join(f"--conf {key}={value}" for key, value in DELTA_CONF.items())
-        raise SetupError(
-            f"This Spark session cannot use Delta. Start it with: --packages {delta_package()} {options} "
-            "(or --jars with local copies in place of --packages). A running session cannot take them."
-        ) from error

@@ -1,23 +1,26 @@
 """Every Delta read and write that goes through Spark."""
 
 import random
+import re
 import time
-from collections.abc import Callable, Iterable
-from contextlib import suppress
-from datetime import date
+from collections.abc import Callable, Iterable, Mapping
+from datetime import date, datetime
 from typing import NamedTuple
 
 import pyarrow as pa
-from delta.tables import DeltaTable
 from pyspark.errors import AnalysisException
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_type
 
 from repbid.errors import InputError, StoreError, message_of
 from repbid.settings.job import OutputSettings
-from repbid.spark import forgets
+from repbid.spark import forgets, option
+from repbid.spark.compat import from_arrow
 from repbid.spark.quoting import quoted
+from repbid.spark.session import SUBSTITUTE
+from repbid.store.protocol import PLAIN_TABLE
+from repbid.tables import table as tables
 from repbid.tables.table import FORMAT_PROPERTY, FORMAT_VERSION, Table, check_format
 
 ATTEMPTS = 8
@@ -35,12 +38,14 @@ _LOST_RACE = (
     "SCHEMA_ALREADY_EXISTS",
 )
 
-#: Keeps the tables open to every Delta reader, whatever the cluster's defaults are.
-_PROPERTIES = {
-    FORMAT_PROPERTY: str(FORMAT_VERSION),
-    "delta.enableDeletionVectors": "false",
-    "delta.columnMapping.mode": "none",
-}
+#: Error classes of a read where there is no table, or not yet a whole one.
+_NO_TABLE = (
+    "PATH_NOT_FOUND",
+    "DELTA_PATH_DOES_NOT_EXIST",
+    "DELTA_MISSING_DELTA_TABLE",
+    "DELTA_TABLE_NOT_FOUND",
+    "DELTA_SCHEMA_NOT_SET",
+)
 
 
 def on_day(day: date) -> str:
@@ -60,19 +65,30 @@ class Fence(NamedTuple):
     ticket: int
 
 
+class _Stored(NamedTuple):
+    """A table as it was when a job first found it."""
+
+    columns: set[str]
+    properties: dict[str, str]
+
+
 class Warehouse:
-    """The tables of one output. A table is created by its first write."""
+    """The tables of one output. A table is created by its first write, and a write adds new columns."""
 
     def __init__(self, spark: SparkSession, output: OutputSettings) -> None:
         if output.database is not None and forgets(spark, output.database):
             raise InputError(
                 f"output.database is {output.database!r}, but this session's catalog is in memory and "
-                "is lost when the job ends. Set output.path, or use spark-submit with your catalog's "
-                "settings, such as --conf spark.sql.catalogImplementation=hive."
+                "is lost when the job ends. Set output.path, or name your catalog in spark.options, "
+                'such as "spark.sql.catalogImplementation" = "hive".'
+            )
+        if "${" in (place := output.path or output.database or "") and option(spark, SUBSTITUTE) != "false":
+            raise InputError(
+                f"{place} holds ${{, which this Spark session would take for a variable. Name another output."
             )
         self.spark = spark
         self._output = output
-        self._checked: set[str] = set()
+        self._stored: dict[str, _Stored] = {}
 
     def place(self, table: Table) -> str:
         """The table's path, or its name in the catalog."""
@@ -80,65 +96,127 @@ class Warehouse:
             return f"{self._output.database}.{table.name}"
         return f"{self._output.path.rstrip('/')}/{table.name}"
 
+    def name(self, table: Table) -> str:
+        """What to call the table in SQL."""
+        if self._output.database is not None:
+            return quoted(*self._output.database.split("."), table.name)
+        return quoted("delta", self.place(table))
+
     def exists(self, table: Table) -> bool:
         """Whether the table is there. Raises ``StoreError`` if it is not in our format."""
-        if table.name in self._checked:
-            return True
-        place = self.place(table)
-        if self._output.path is None:
-            found = self.spark.catalog.tableExists(self._name(table))
-        else:
-            found = _is_delta(self.spark, place)
-        if found:
-            shown = self.spark.sql(f"SHOW TBLPROPERTIES {self._name(table)}")
-            check_format(place, {row.key: row.value for row in shown.collect()})
-            self._checked.add(table.name)
-        return found
+        if table.name not in self._stored and (columns := self._stored_columns(table)):
+            shown = self.spark.sql(f"SHOW TBLPROPERTIES {self.name(table)}").collect()
+            properties = {row.key: row.value for row in shown}
+            check_format(self.place(table), properties, table.latest_format)
+            self._stored[table.name] = _Stored(columns, properties)
+        return table.name in self._stored
 
-    def frame(self, table: Table) -> DataFrame:
-        """The table's rows; none if it has not been written yet."""
+    def frame(self, table: Table, *, at: datetime | None = None) -> DataFrame:
+        """The table's rows, now or ``at`` an instant; none before its first write.
+
+        A column that the stored table still lacks is null.
+        """
         if not self.exists(table):
             return self.spark.createDataFrame([], _columns(table))
-        if self._output.path is None:
-            return self.spark.table(self._name(table))
-        return read_delta(self.spark, self.place(table))
+        rows = self._read(table, at)
+        present = set(rows.columns)
+        nulls = {c.name: _as(c, F.lit(None)) for c in table.columns if c.name not in present}
+        return rows.withColumns(nulls) if nulls else rows
+
+    def version(self, table: Table) -> tuple[str, int]:
+        """The id of a table that exists, which no other table has, and the number of its last commit."""
+        (last,) = self.spark.sql(f"DESCRIBE HISTORY {self.name(table)} LIMIT 1").collect()
+        (detail,) = self.spark.sql(f"DESCRIBE DETAIL {self.name(table)}").collect()
+        return detail.id, last.version
+
+    def create(self, table: Table) -> Mapping[str, str]:
+        """Make the table unless it is there, and return its properties."""
+        _retrying(self.place(table), lambda: self._ensure(table))
+        return self._stored[table.name].properties
+
+    def require_format(self, table: Table, version: int) -> bool:
+        """Raise the table's format to ``version``, which older readers refuse. Returns whether it rose."""
+        if int(self.create(table)[FORMAT_PROPERTY]) >= version:
+            return False
+        change = f"ALTER TABLE {self.name(table)} SET {_properties({FORMAT_PROPERTY: str(version)})}"
+        _retrying(self.place(table), lambda: self.spark.sql(change))
+        self._stored[table.name].properties[FORMAT_PROPERTY] = str(version)
+        return True
 
     def replace(
         self, table: Table, rows: DataFrame | pa.Table, where: str, *, fence: Fence | None = None
     ) -> None:
         """In one commit, delete the rows that satisfy ``where`` and add ``rows``, which must satisfy it."""
-        options = {"replaceWhere": where}
+        self._write(table, rows, "overwrite", {"replaceWhere": where}, fence)
+
+    def append(self, table: Table, rows: DataFrame | pa.Table, *, fence: Fence | None = None) -> None:
+        """Add rows in one commit."""
+        self._write(table, rows, "append", {}, fence)
+
+    def _write(
+        self,
+        table: Table,
+        rows: DataFrame | pa.Table,
+        mode: str,
+        options: dict[str, str],
+        fence: Fence | None,
+    ) -> None:
+        self.create(table)
+        # Serving cannot read every codec that a cluster may choose.
+        options = {**options, "compression": "snappy"}
         if fence is not None:
             options |= {"txnAppId": fence.name, "txnVersion": str(fence.ticket)}
-        self._write(table, rows, "overwrite", options)
-
-    def append(self, table: Table, rows: DataFrame | pa.Table) -> None:
-        """Add rows in one commit."""
-        self._write(table, rows, "append", {})
-
-    def _write(self, table: Table, rows: DataFrame | pa.Table, mode: str, options: dict[str, str]) -> None:
-        frame = rows if isinstance(rows, DataFrame) else self.spark.createDataFrame(rows)
-        frame = frame.select([F.col(c.name).cast(from_arrow_type(c.type)) for c in table.columns])
-        writer = frame.write.format("delta").mode(mode).options(**options, mergeSchema="true")
+        if any(column.name not in self._stored[table.name].columns for column in table.columns):
+            options |= {"mergeSchema": "true"}
+        frame = rows if isinstance(rows, DataFrame) else from_arrow(self.spark, rows)
+        frame = frame.select([_as(column, F.col(column.name)) for column in table.columns])
+        writer = frame.write.format("delta").mode(mode).options(**options)
         place = self.place(table)
-        _retrying(place, lambda: self._ensure(table))
-        if self._output.path is None:
-            _retrying(place, lambda: writer.saveAsTable(self._name(table)))
-        else:
-            _retrying(place, lambda: writer.save(place))
+        _retrying(
+            place, lambda: writer.save(place) if self._output.path else writer.saveAsTable(self.name(table))
+        )
+
+    def _read(self, table: Table, at: datetime | None = None) -> DataFrame:
+        reader = self.spark.read.format("delta")
+        if at is not None:
+            reader = reader.option("timestampAsOf", at.isoformat())
+        return reader.load(self.place(table)) if self._output.path else reader.table(self.name(table))
+
+    def _stored_columns(self, table: Table) -> set[str]:
+        """No columns if there is no table."""
+        if self._output.path is None and not self.spark.catalog.tableExists(self.name(table)):
+            return set()
+        try:
+            return set(self._read(table).columns)
+        except AnalysisException as error:
+            if any(name in message_of(error) for name in _NO_TABLE):
+                return set()
+            raise
 
     def _ensure(self, table: Table) -> None:
         if self.exists(table):
             return
         if self._output.database is not None:
-            self.spark.sql(f"CREATE DATABASE IF NOT EXISTS {quoted(*self._output.database.split('.'))}")
-        properties = ", ".join(f"{_string(key)} = {_string(value)}" for key, value in _PROPERTIES.items())
-        partitions = f"PARTITIONED BY ({_names(table.partition_by)})" if table.partition_by else ""
-        self.spark.sql(
-            f"CREATE TABLE IF NOT EXISTS {self._name(table)} ({_columns(table)}) USING delta {partitions} "
-            f"COMMENT {_string(table.comment)} TBLPROPERTIES ({properties})"
-        )
+            database = quoted(*self._output.database.split("."))
+            # A catalog may refuse even IF NOT EXISTS to a user who can only make tables.
+            if not self.spark.catalog.databaseExists(database):
+                self.spark.sql(f"CREATE DATABASE IF NOT EXISTS {database}")
+        self._create(table, {FORMAT_PROPERTY: str(FORMAT_VERSION), **PLAIN_TABLE})
         self._await_creation(table)
+
+    def _create(self, table: Table, properties: dict[str, str]) -> None:
+        partitions = f"PARTITIONED BY ({_names(table.partition_by)})" if table.partition_by else ""
+        try:
+            self.spark.sql(
+                f"CREATE TABLE IF NOT EXISTS {self.name(table)} ({_columns(table)}) USING delta {partitions} "
+                f"COMMENT {_string(table.comment)} {_properties(properties)}"
+            )
+        except AnalysisException as error:
+            # A Delta that is too old to know a feature has no need to turn it off.
+            unknown = re.search(r"Unknown configuration was specified: ([\w.]*\w)", message_of(error))
+            if unknown is None or unknown[1] not in properties:
+                raise
+            self._create(table, {key: value for key, value in properties.items() if key != unknown[1]})
 
     def _await_creation(self, table: Table) -> None:
         """IF NOT EXISTS passes over any folder that is not empty, where a write would make a bare table."""
@@ -151,19 +229,14 @@ class Warehouse:
                 )
             time.sleep(0.5)
 
-    def _name(self, table: Table) -> str:
-        if self._output.database is not None:
-            return quoted(*self._output.database.split("."), table.name)
-        return quoted("delta", self.place(table))
+
+def _as(column: tables.Column, values: Column) -> Column:
+    """Values with a column's name, type and comment."""
+    return values.cast(from_arrow_type(column.type)).alias(column.name, metadata={"comment": column.comment})
 
 
-def _is_delta(spark: SparkSession, path: str) -> bool:
-    """A JVM that once found no table goes on saying so, whoever makes one, until it tries to read there."""
-    if DeltaTable.isDeltaTable(spark, path):
-        return True
-    with suppress(AnalysisException):
-        read_delta(spark, path).schema  # noqa: B018 - Spark Connect looks a table up no sooner.
-    return DeltaTable.isDeltaTable(spark, path)
+def _properties(properties: Mapping[str, str]) -> str:
+    return f"TBLPROPERTIES ({', '.join(f'{_string(k)} = {_string(v)}' for k, v in properties.items())})"
 
 
 def _names(names: Iterable[str]) -> str:
@@ -182,10 +255,11 @@ def _columns(table: Table) -> str:
     )
 
 
-def _retrying(place: str, write: Callable[[], None]) -> None:
+def _retrying(place: str, write: Callable[[], object]) -> None:
     for attempt in range(1, ATTEMPTS + 1):
         try:
-            return write()
+            write()
+            return
         except Exception as error:
             if not any(name in message_of(error) for name in _LOST_RACE):
                 raise

@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime
 
 import pyarrow as pa
 from pyspark.sql import functions as F
@@ -13,7 +13,9 @@ from pyspark.sql import functions as F
 from repbid.errors import StoreError
 from repbid.spark import light_work, scoped_conf
 from repbid.spark.quoting import literal
-from repbid.store.delta import Fence, Warehouse, on_day
+from repbid.store.delta import Warehouse, on_day
+from repbid.store.protocol import require_servable
+from repbid.store.tickets import Ticket
 from repbid.tables.bids import BID_TABLES
 from repbid.tables.planned import ALLOCATIONS, LANDSCAPES, PLANS
 from repbid.tables.table import Table, stamped
@@ -27,22 +29,17 @@ SMALL_DAY_BYTES = 32 << 20
 
 @dataclass(frozen=True)
 class Attempt:
-    """One try at one day. Of two attempts at a day, the one that started later prevails."""
+    """One try at one day. Of two attempts at a day, the one with the higher ticket prevails."""
 
     day: date
+    ticket: Ticket | None = None  #: Without one, the attempt replaces whatever it finds.
     started: datetime = field(default_factory=lambda: datetime.now(UTC))
     nonce: str = field(default_factory=lambda: secrets.token_hex(3))
 
     @property
     def run_id(self) -> str:
-        """Sorts by the time of the start."""
+        """The time of the start on this machine's clock, made unique."""
         return f"{self.started:%Y%m%dT%H%M%S%f}-{self.nonce}"
-
-    @property
-    def fence(self) -> Fence:
-        """Keeps this attempt out of any table that a later attempt at its day has written."""
-        micros = (self.started - datetime.fromtimestamp(0, UTC)) // timedelta(microseconds=1)
-        return Fence(f"repbid/{self.day}", micros)
 
     def stamp(self, rows: pa.Table) -> pa.Table:
         """Add ``plan_date`` and ``run_id``."""
@@ -57,12 +54,15 @@ def publish(
     ``bid_tables`` goes last and in one commit, so serving sees the old plan or the new one, and a
     plan that is served is one that the other tables explain.
     """
+    with light_work(warehouse.spark):
+        require_servable(warehouse.name(BID_TABLES), warehouse.create(BID_TABLES))
+    fence = attempt.ticket.fence(attempt.day) if attempt.ticket else None
     where = on_day(attempt.day)
     if keep:
         where += f" AND publisher NOT IN ({', '.join(map(literal, sorted(keep)))})"
 
     def write(table: Table) -> None:
-        warehouse.replace(table, attempt.stamp(rows[table.name]), where, fence=attempt.fence)
+        warehouse.replace(table, attempt.stamp(rows[table.name]), where, fence=fence)
 
     conf = {
         # Replacing whole partitions needs no look at their rows, which saves Delta several jobs.
@@ -90,7 +90,8 @@ def _confirm(warehouse: Warehouse, attempt: Attempt, where: str, *, expect_rows:
     """Delta skips a fenced write in silence, so look at whose plan stands."""
     standing = warehouse.frame(BID_TABLES).where(where).select(F.col("run_id")).head()
     if standing.run_id != attempt.run_id if standing else expect_rows:
+        then = f"The plan of run {standing.run_id} stands." if standing else "The day has no bids now."
         raise StoreError(
-            f"Another run of {attempt.day}{f' ({standing.run_id})' if standing else ''} started later than "
-            f"this one ({attempt.run_id}), and its plan stands. If it did not, correct the machines' clocks."
+            f"A run that started later than this one ({attempt.run_id}) has published {attempt.day}, so "
+            f"this one's plan was set aside. {then} To publish the day anyway, run it again."
         )

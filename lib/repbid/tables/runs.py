@@ -20,7 +20,7 @@ RUNS = Table(
         Column("started_at", _INSTANT, "When the attempt began."),
         Column("finished_at", _INSTANT, "When the attempt ended."),
         Column("version", TEXT, "The release of repbid."),
-        Column("settings", TEXT, "All settings, defaults included, as JSON."),
+        Column("settings", TEXT, "All settings but those of Spark, defaults included, as JSON."),
         Column("input_digest", TEXT, "A hash of all that the plan depends on; a backfill resumes by it."),
         Column("log_rows", COUNT, "Log rows scanned, without those served from the histograms [rows]."),
         Column("files_read", COUNT, "Log files scanned [files]."),
@@ -37,5 +37,6 @@ RUNS = Table(
         Column("seconds", pa.map_(TEXT, NUMBER), "The time that each step took [seconds]."),
         Column("as_of", _INSTANT, "The time from which a replan planned; null for a whole day."),
         Column("latest_log_time", _INSTANT, "The start of the last hour that has an auction in the logs."),
+        Column("ticket", COUNT, "Orders attempts by their start, whatever the clocks say [rank]."),
     ),
 )

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from repbid.errors import StoreError
 
-#: The table property that records the layout, and the layout that this release writes.
+#: The table property that records the layout, and the layout that a new table starts with.
 FORMAT_PROPERTY = "repbid.format_version"
 FORMAT_VERSION = 1
 
