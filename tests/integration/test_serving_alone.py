@@ -1,0 +1,33 @@
+"""The documented install for a serving host."""
+
+import re
+import subprocess
+import sys
+
+from tests.conftest import ROOT
+from tests.integration.platforms import DAYS, clean_environment, installed, succeed
+from tests.world import NEWS
+
+(COMMAND,) = re.findall(r"^pip install \S*packaging\S*", (ROOT / "docs" / "platforms.md").read_text(), re.M)
+
+BID = """
+import sys
+from repbid.serving import load
+bidder = load(sys.argv[1], sys.argv[2], seed=0)
+print(sum(bidder.bid(sys.argv[3], {"region": "CA"}) is not None for _ in range(200)))
+"""
+
+
+def test_a_host_with_no_spark_and_no_java_serves(first_run, tmp_path):
+    world, bin = first_run[0], tmp_path / "venv" / "bin"
+    succeed(sys.executable, "-m", "venv", tmp_path / "venv")
+    pip, *args = COMMAND.split()
+    pinned = clean_environment() | {"PIP_CONSTRAINT": str(ROOT / "constraints.txt")}
+    succeed(bin / pip, *args, "--no-compile", cwd=ROOT, env=pinned)
+    assert not {"pyspark", "py4j", "scipy", "matplotlib"} & installed(bin / "python").keys()
+
+    host = {"cwd": tmp_path, "env": {"PATH": str(bin), "LANG": "C.UTF-8"}}
+    assert int(succeed(bin / "python", "-c", BID, world.warehouse, DAYS[0], NEWS, **host)) > 0
+    run = bin / "repbid", "run", "--config", world.config, "--date", str(DAYS[0])
+    ended = subprocess.run(run, capture_output=True, text=True, **host)
+    assert (ended.returncode, "cannot plan" in " ".join(ended.stderr.split())) == (1, True), ended.stderr
