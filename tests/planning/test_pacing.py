@@ -14,6 +14,12 @@ def supplies(plan, column="supply"):
     return {segment: row[column] for segment, row in by(plan.landscapes, "segment").items()}
 
 
+def wins(plan):
+    """What each contract's bids win on the plain forecast, in a book with one margin for all segments."""
+    counted_on = supplies(plan)["region=a"] / supplies(plan, "forecast_supply")["region=a"]
+    return {k: row["expected_impressions"] * row["overbid"] / counted_on for k, row in by(plan.plans).items()}
+
+
 def cap(plan, name="c"):
     return by(plan.bid_tables)[name]["daily_cap"]
 
@@ -39,7 +45,8 @@ def test_a_long_flight_waits_for_one_that_cannot():
     rows = by(planned(book(long, brief)).plans)
     assert rows["brief"]["expected_impressions"] == pytest.approx(19_000)
     assert rows["long"]["demand"] <= 1_001
-    assert {row["status"] for row in rows.values()} == {"ok"}
+    assert rows["long"]["status"] == "ok"
+    assert "holds back" in rows["long"]["reason"]
 
 
 @pytest.mark.parametrize("days", [2, 7, 14, 90, 1_000])
@@ -71,8 +78,9 @@ def test_an_overbid_never_costs_another_contract_its_goal():
 
 def test_an_overbid_shrinks_to_the_room_that_is_left():
     nearly, full = contract("c", 10_000, first=-6), contract("full", 17_800)
-    rows = by(planned(book(nearly, full, delivery=[("c", -1, 9_000)])).plans)
-    assert rows["c"]["overbid"] == pytest.approx((0.95 * 20_000 - 17_800) / 1_000)
+    plan = planned(book(nearly, full, delivery=[("c", -1, 9_000)]))
+    rows = by(plan.plans)
+    assert sum(wins(plan).values()) == pytest.approx(0.95 * 20_000)
     assert rows["full"]["shortfall"] == 0
 
 
@@ -92,20 +100,25 @@ def test_margin_plans_on_less_supply_and_zero_on_the_forecast():
         assert 1 - by(plan.bid_tables, "segment")["region=a"]["cdf"][0] == pytest.approx(share, rel=1e-3)
 
 
-@pytest.mark.parametrize(
-    "tight", [contract("t", 9_900, None, "region=a"), contract("t", 3_000, 2.01, "region=a")]
-)
-def test_margin_gives_way_before_a_goal_or_a_target_and_only_where_it_must(tight):
+def test_margin_gives_way_before_a_goal_and_only_where_it_must():
+    tight, easy = contract("t", 9_900, None, "region=a"), contract("easy", 1_000, targeting="region=b")
+    plan = planned(book(tight, easy), margin=0.2)
+    assert by(plan.plans)["t"]["shortfall"] == 0
+    assert supplies(plan) == pytest.approx({"region=a": 10_000, "region=b": 8_000, "*": 0})
+
+
+def test_margin_gives_way_before_a_target_while_later_days_remain():
+    tight = contract("t", 30_000, 2.01, "region=a", last=9)
     plan = planned(book(tight, contract("easy", 1_000, targeting="region=b")), margin=0.2)
     row = by(plan.plans)["t"]
-    assert (row["shortfall"], row["effective_target_cpm"]) == (0, row["target_cpm"])
-    assert supplies(plan) == pytest.approx({"region=a": 10_000, "region=b": 8_000, "*": 0})
+    assert (row["status"], row["effective_target_cpm"]) == ("ok", 2.01)
+    assert supplies(plan) == pytest.approx({"region=a": 10_000, "region=b": 8_000, "*": 0}, rel=0.01)
 
 
 def test_a_high_priority_keeps_its_margin_in_an_overbooked_segment():
     first, second = contract("first", 10_000, priority=1), contract("second", 30_000, priority=2)
     plan = planned(book(first, second), margin=0.2)
-    assert supplies(plan)["region=a"] == pytest.approx(8_000)
+    assert wins(plan)["first"] == pytest.approx(10_000 / 0.8)
     assert by(plan.plans)["first"]["shortfall"] == 0
 
 

@@ -47,8 +47,8 @@ def test_stored_bids_deliver_each_contract_and_keep_its_target(seed, objective):
         if load < 0.5:
             assert row["shortfall"] == 0
         if row["target_cpm"] is not None:
-            limit = row["target_cpm"] if row["status"] == "ok" else row["effective_target_cpm"]
-            assert paid[name] <= 1.005 * limit * won[name]
+            assert paid[name] <= 1.005 * row["effective_target_cpm"] * won[name]
+            assert row["status"] != "ok" or row["final_cpm"] <= 1.001 * row["target_cpm"]
 
 
 @pytest.mark.parametrize("objective", ["l2", "kl"])

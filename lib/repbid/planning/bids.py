@@ -8,15 +8,16 @@ import pyarrow as pa
 from repbid.arrays import Bools, Floats, Ints
 from repbid.bidding import BidCurves, bid_curves
 from repbid.model.segment import UNSEEN
-from repbid.planning.day import Day, daily_caps
+from repbid.planning.day import Day
 from repbid.planning.rows import lists, texts
 from repbid.settings import Settings
 from repbid.tables.bids import BID_TABLES
+from repbid.tables.planned import MINUTES
 
 
-def bid_rows(day: Day, settings: Settings) -> pa.Table:
+def bid_rows(day: Day) -> pa.Table:
     """A row for each pair that bids, then the rows for unseen segments."""
-    plan, problem, pace = day.plan, day.problem, day.pace
+    plan, problem, flights, publisher = day.plan, day.problem, day.flights, day.inputs.publisher
     curves = bid_curves(plan, problem.prices, problem.supply)
     bidding = curves.bids
     # Without a row of its own, a segment that the plan leaves alone would be served as unseen.
@@ -27,8 +28,8 @@ def bid_rows(day: Day, settings: Settings) -> pa.Table:
     pairs = np.flatnonzero(stored)
 
     typical = _typical_pairs(day, curves, bidding)
-    waiting = np.flatnonzero((pace.flight_supply == 0) & (problem.demand > 0) & (problem.target > 0))
-    if day.market.fitted is None:
+    waiting = np.flatnonzero((flights.supply[flights.now] == 0) & (problem.demand > 0) & (problem.target > 0))
+    if day.forecast.fitted is None:
         waiting = waiting[:0]
     top = 1.5 * problem.prices[-1] or 1.0
     unseen = BidCurves.concatenate(
@@ -36,23 +37,24 @@ def bid_rows(day: Day, settings: Settings) -> pa.Table:
     )
     unseen_contract = np.append(plan.pair_contract[typical], waiting)
     if len(unseen) == 0:
-        return idle_rows(day.publisher, day.day, settings)
+        return idle_rows(publisher, day.day, day.settings)
 
     order = np.argsort(unseen_contract)
     curves = BidCurves.concatenate([curves.take(pairs), unseen.take(order)])
     contract = np.append(plan.pair_contract[pairs], unseen_contract[order])
-    segment = np.append(plan.pair_segment[pairs], np.full(len(unseen), len(day.market.known)))
-    targeting = texts([c.targeting.text for c in pace.contracts], unseen_contract[order])
+    row = np.append(plan.pair_segment[pairs], np.full(len(unseen), len(problem.supply)))
+    targeting = texts([c.targeting.text for c in flights.live], unseen_contract[order])
     return BID_TABLES.rows(
-        segment=texts(day.market.segments, segment),
-        contract_id=texts([c.contract_id for c in pace.contracts], contract),
+        segment=texts((*problem.segments, UNSEEN), row),
+        minutes=pa.array([*problem.minutes, None], MINUTES.type).take(row),
+        contract_id=texts([c.contract_id for c in flights.live], contract),
         bid_cpm=lists(curves.offsets, curves.bid_cpm),
         cdf=lists(curves.offsets, curves.cdf),
-        remaining_impressions=pace.ledger.owed_at_day_start.astype(np.int64)[contract],
-        daily_cap=daily_caps(problem.demand, pace, settings.plan)[contract],
-        end_date=pa.array([c.end_date for c in pace.contracts], pa.date32()).take(contract),
+        remaining_impressions=day.remaining[contract],
+        daily_cap=day.daily_caps[contract],
+        end_date=pa.array([c.end_date for c in flights.live], pa.date32()).take(contract),
         targeting=pa.concat_arrays([pa.nulls(len(pairs), pa.string()), targeting]),
-        **_shared(day.publisher, settings, len(contract)),
+        **_shared(publisher, day.settings, len(contract)),
     )
 
 
@@ -67,6 +69,7 @@ def idle_rows(publisher: str, day: date, settings: Settings) -> pa.Table:
         daily_cap=[0],
         end_date=[day],
         targeting=[""],
+        minutes=[None],
         **_shared(publisher, settings, 1),
     )
 

@@ -1,102 +1,213 @@
-"""From a book to a solved day."""
+"""From a publisher's inputs to the allocation for the rest of the day."""
 
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from repbid.arrays import Floats, Ints, ratio
-from repbid.forecast.publisher import Forecast, read_market
+from repbid.forecast.publisher import Forecast, fit_forecast, update_forecast
 from repbid.model.inputs import PublisherInputs
-from repbid.planning.cushion import settle
-from repbid.planning.pacing import Pace, pace_flights
-from repbid.planning.problem import DayProblem, explored_share
+from repbid.planning.buffer import Buffered, Errors, forecast_errors, place_with_buffer
+from repbid.planning.flights import Flights, read_flights
+from repbid.planning.pace_line import elapsed_parts
+from repbid.planning.pacing import Pace, pace_today
+from repbid.planning.periods import Period
+from repbid.planning.pools import pool_by_segment
+from repbid.planning.problem import DayProblem, Minutes, explored_share
+from repbid.planning.program import Fit, Program
 from repbid.settings import Settings
-from repbid.settings.plan import PlanSettings
 from repbid.solver import Plan
+from repbid.solver.flow import components
 
 #: A day may bring a contract this many times what its bids win on the plain forecast.
 MOST_SURPLUS = 1.5
+#: The goal and the daily cap of a share of voice.
+NO_LIMIT = 10**15
+_ROUNDING = 1e-8
 
 
 @dataclass(frozen=True)
 class Day:
-    """A solved day, with all that led to it."""
+    """A solved day, with all that led to it. Its own arrays follow the contracts in flight."""
 
-    publisher: str
+    inputs: PublisherInputs
     day: date
-    market: Forecast
+    settings: Settings
+    forecast: Forecast
+    flights: Flights
+    elapsed: Floats  #: See ``elapsed_parts``.
+    fit: Fit
+    headroom: Floats  #: See ``Program.headroom``.
+    errors: Errors
+    buffered: Buffered
     pace: Pace
+    counted_on: Floats  #: The part of each contract's forecast supply that is left after the margin.
     problem: DayProblem
     plan: Plan
-    cushion_kept: Floats
 
-    @property
+    @cached_property
+    def segment(self) -> Ints:
+        """The forecast's row for each row of the problem."""
+        return self.forecast.rows_of(self.problem.segments)
+
+    @cached_property
+    def day_target(self) -> Floats:
+        """The limit on the day's mean price: what is affordable, or more if today is a dear day."""
+        return np.maximum(self.flights.target[self.flights.now], self.problem.target)
+
+    @cached_property
+    def effective_target(self) -> Floats:
+        """``day_target`` after any lift."""
+        return np.maximum(self.day_target, self.plan.effective_target)
+
+    @cached_property
+    def win_ratio(self) -> Floats:
+        """Impressions for each of today's planned wins."""
+        return todays_win_ratio(self.flights)
+
+    @cached_property
     def demand(self) -> Floats:
-        """What each contract should get. The problem's own demand includes any overbid."""
-        return np.minimum(self.problem.demand, self.pace.ledger.owed)
+        """The impressions that each contract should get. The problem's own demand includes any overbid."""
+        flights, pace = self.flights, self.pace
+        most = np.maximum(pace.most_impressions, pace.min_wins * flights.win_ratio[flights.now])
+        most = np.minimum(most, flights.owed[flights.now])
+        wanted = self.problem.demand * self.win_ratio
+        return np.where(wanted < most * (1 - _ROUNDING), wanted, most)
 
-    @property
+    @cached_property
     def expected(self) -> Floats:
-        """What each contract will get on the planned supply, given that serving stops it at its goal."""
-        return np.minimum(self.problem.demand - self.plan.shortfall, self.demand)
+        """What each contract will get on the planned supply, given that serving stops it."""
+        won = (self.problem.demand - self.plan.shortfall) * self.win_ratio
+        return np.where(won < self.demand * (1 - _ROUNDING), won, self.demand)
 
-    @property
+    @cached_property
     def overbid(self) -> Floats:
-        """What its bids would win if nothing stopped them, over that."""
+        """Uncapped expected wins divided by capped expected impressions."""
         return ratio(self.problem.demand - self.plan.shortfall, self.expected, 1.0)
 
+    @cached_property
+    def forecast_wins(self) -> Floats:
+        """What the bids win on the plain forecast if nothing stops them."""
+        return (self.problem.demand - self.plan.shortfall) / self.counted_on
 
-def plan_day(book: PublisherInputs, day: date, settings: Settings, market: Forecast | None = None) -> Day:
-    """Pace and solve ``day``. Pass ``market`` to reuse the fits made for the same book and day."""
-    market = market or read_market(book, day, settings)
-    pace = pace_flights(book, day, settings, market)
-    bare = bare_problem(market, pace, settings)
-    # The room for a cushion is a matter of the book, so both methods get the same demands and supply.
-    problem, plan, kept = settle(replace(bare, method="reachable"), pace, settings.plan.margin)
-    if bare.method != problem.method:
+    @cached_property
+    def remaining(self) -> Ints:
+        """The impressions from the start of the day to each goal."""
+        flights = self.flights
+        return np.where(flights.share[flights.now] > 0, NO_LIMIT, flights.to_date.owed_at_day_start).astype(
+            np.int64
+        )
+
+    @cached_property
+    def daily_caps(self) -> Ints:
+        """The impressions since the start of the day at which each contract pauses.
+
+        A good day is used until the contract is far enough ahead. Where delivery is assumed, no later
+        day would make up for a surplus, so none is allowed.
+        """
+        flights, most = self.flights, self.demand
+        if flights.to_date.source != "assumed":
+            surplus = MOST_SURPLUS * self.problem.demand / self.counted_on * self.win_ratio
+            most = np.maximum(np.minimum(self.pace.most_impressions, surplus), most)
+        caps = np.ceil(flights.to_date.today + most - 1e-6)
+        unlimited = (flights.share > 0) | flights.last_day
+        return np.where(unlimited[flights.now], self.remaining, np.minimum(caps, self.remaining)).astype(
+            np.int64
+        )
+
+
+def plan_day(inputs: PublisherInputs, day: date, settings: Settings, fitted: Forecast | None = None) -> Day:
+    """Place the rest of every flight, and solve today's part segment by segment.
+
+    Pass ``fitted`` to reuse the result of ``fit_forecast`` for the same inputs and day.
+    """
+    forecast = update_forecast(fitted or fit_forecast(inputs, day, settings), inputs, settings)
+    flights, replan = read_flights(inputs, day, settings, forecast), inputs.as_of is not None
+    program = Program(flights, forecast, settings)
+    fit = program.fit()
+    headroom = room = program.headroom(yielding=np.ones(len(fit.today), bool))
+    if len(set(flights.priority)) > 1:
+        room = program.headroom(yielding=fit.shortfall > 0)
+    errors = forecast_errors(flights, forecast, replan=replan)
+    buffered = place_with_buffer(program, fit, room, errors, settings.plan, replan=replan)
+    elapsed = elapsed_parts(flights.live, day, settings.timezone, inputs.as_of)
+    pace = pace_today(program, fit, buffered, room, elapsed, settings.plan)
+    problem = _problem(forecast, flights, pace, settings)
+    problem, counted_on = _with_margin(problem, forecast.rows_of(problem.segments), flights, pace, settings)
+    steps = flights, elapsed, fit, headroom, errors, buffered, pace
+    return Day(inputs, day, settings, forecast, *steps, counted_on, problem, problem.solve())
+
+
+def day_problem(inputs: PublisherInputs, day: date, settings: Settings) -> DayProblem:
+    """The arrays whose solution ``plan_publisher`` publishes, the buffer included."""
+    return plan_day(inputs, day, settings).problem
+
+
+def todays_win_ratio(flights: Flights) -> Floats:
+    """Impressions for each planned win in the rest of the day. A share of voice is a share of wins."""
+    return np.where(flights.share[flights.now] > 0, 1, flights.to_date.win_ratio_today)
+
+
+def _problem(forecast: Forecast, flights: Flights, pace: Pace, settings: Settings) -> DayProblem:
+    """The rest of the day on the plain forecast."""
+    now = flights.now
+    periods = [replace(p, open=p.open[now] & (pace.wins > 0)) for p in flights.periods if p.today]
+    pools = pool_by_segment(forecast, csr_array(flights.eligible[:, now]), periods)
+    segment = np.zeros(len(pools.supply), np.intp)
+    segment[pools.member] = np.arange(len(pools.member))[:, None]
+    target = pace.target
+    if settings.plan.method == "scale_targets":
         # One low target would raise all the others, so an overspend is not repaid.
-        problem = replace(problem, method=bare.method, target=np.maximum(bare.target, pace.ledger.target))
-        plan = problem.solve()
-    return Day(book.publisher, day, market, pace, problem, plan, kept)
-
-
-def day_problem(book: PublisherInputs, day: date, settings: Settings) -> DayProblem:
-    """The arrays whose solution ``plan_publisher`` publishes, margin and lead included."""
-    return plan_day(book, day, settings).problem
-
-
-def bare_problem(market: Forecast, pace: Pace, settings: Settings) -> DayProblem:
-    """The day with no margin and no lead."""
-    supply = market.supply[:, 0]
-    eligible = csr_array(pace.eligible * (supply > 0)[:, None] * (pace.wish > 0))
-    eligible.eliminate_zeros()
+        target = np.maximum(flights.target[now], flights.to_date.target)
     return DayProblem(
-        segments=market.segments,
-        contracts=pace.contracts,
-        prices=market.prices,
-        landscapes=market.probability,
-        supply=supply,
-        eligible=eligible,
-        demand=pace.need,
-        target=pace.ledger.day_target,
-        priority=pace.priority,
+        segments=tuple(forecast.segments[i] for i in segment.tolist()),
+        contracts=flights.live,
+        prices=pools.prices,
+        landscapes=np.where(pools.supply[:, None] > 0, pools.landscapes, forecast.probability[segment]),
+        supply=pools.supply,
+        eligible=pools.eligible,
+        demand=pace.wins * flights.win_ratio[now] / todays_win_ratio(flights),
+        target=target,
+        priority=flights.priority[now],
         objective=settings.plan.objective,
         method=settings.plan.method,
         explore=explored_share(settings),
+        minutes=_minutes(pools.member, periods),
     )
 
 
-def daily_caps(demand: Floats, pace: Pace, settings: PlanSettings) -> Ints:
-    """The wins at which each contract pauses. A good day is used, until the contract is far enough ahead.
+def _minutes(member: Ints, periods: list[Period]) -> tuple[Minutes, ...]:
+    """The minutes of each pool; None for one that holds all of its segment's periods."""
+    found: list[Minutes] = [None] * (int(member.max()) + 1)
+    for pools in member[(member != member[:, :1]).any(axis=1)]:
+        for pool in np.unique(pools).tolist():
+            edges = [
+                edge for k in np.flatnonzero(pools == pool) for span in periods[k].minutes for edge in span
+            ]
+            # An edge that ends one span and starts the next is no edge.
+            values, times = np.unique(edges, return_counts=True)
+            found[pool] = tuple(values[times == 1].tolist())
+    return tuple(found)
 
-    Where delivery is assumed, no later day would make up for a surplus, so none is allowed.
+
+def _with_margin(
+    problem: DayProblem, segment: Ints, flights: Flights, pace: Pace, settings: Settings
+) -> tuple[DayProblem, Floats]:
+    """The same shares, stated on the supply that is left after the margin, and each contract's part left.
+
+    Scaling the supply and the demand of contracts that share segments by one factor changes no share. The
+    factor is ``1 - margin``, or larger where some contract had no room for that much buffer.
     """
-    surplus = 1 if pace.ledger.source == "assumed" else MOST_SURPLUS / (1 - settings.margin)
-    caps = np.ceil(np.clip(pace.room, demand, surplus * demand) - 1e-6)
-    return (
-        (np.ceil(pace.ledger.today) + np.minimum(caps, pace.ledger.owed))
-        .clip(max=pace.ledger.owed_at_day_start)
-        .astype(np.int64)
-    )
+    pool, contract = problem.eligible.nonzero()
+    segments, contracts = len(flights.eligible.indptr) - 1, len(pace.wins)
+    segment_group, contract_group = components(segment[pool], contract, segments, contracts)
+    needed = ratio(pace.min_wins, pace.wins) * (flights.share[flights.now] == 0)
+    factor = np.full(segments + contracts, 1 - settings.plan.margin)
+    np.maximum.at(factor, contract_group, needed)
+    supply = problem.supply * factor[segment_group[segment]]
+    return replace(problem, supply=supply, demand=problem.demand * factor[contract_group]), factor[
+        contract_group
+    ]

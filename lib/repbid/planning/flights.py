@@ -1,124 +1,150 @@
-"""How much of what is owed falls to today, given the traffic and the competition to come."""
+"""What a publisher's contracts are owed, and the traffic that is left in their flights."""
 
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
 
-from repbid.arrays import Floats, Ints, ratio, sum_by
-from repbid.planning.problem import rivals
-from repbid.solver import solve
-from repbid.solver.plan import converged
-
-#: Days are grouped into periods in which the same contracts are in flight, up to these limits.
-MOST_PERIODS, FEWEST_PERIODS, MOST_PAIRS = 48, 4, 1_000_000
-CROWDING_ROUNDS = 8
-
-
-class Fit(NamedTuple):
-    """The outcome of placing every flight on the forecast, prices apart."""
-
-    today: Floats  #: What today must deliver. It is more than fits only for a flight that falls short.
-    shortfall: Floats
-    rivals: dict[int, list[int]]  #: Who takes the supply of each flight that falls short.
-
-
-class _Periods(NamedTuple):
-    supply: Floats  #: (audiences, periods). The first period is today alone.
-    cover: Floats  #: (contracts, periods): the part of the period that lies within the flight.
+from repbid.arrays import Bools, Floats, ratio
+from repbid.forecast.publisher import Forecast
+from repbid.model.contract import Contract
+from repbid.model.inputs import PublisherInputs, flight_days, in_flight
+from repbid.model.targeting import eligibility
+from repbid.planning.periods import Period, later_periods, todays_periods
+from repbid.planning.problem import explored_share, priorities, targets
+from repbid.planning.to_date import DeliveryToDate, delivery_to_date
+from repbid.settings import Settings
 
 
 @dataclass(frozen=True)
 class Flights:
-    """The contracts in flight and those to come, over the days of the forecast."""
+    """The contracts in flight, and then those that start within the forecast. The arrays follow them.
 
-    supply: Floats  #: (segments, days)
-    eligible: csr_array  #: (segments, contracts)
-    start: Ints  #: The first day, counted from today.
-    stop: Ints  #: The day after the last. It is within the forecast.
-    owed: Floats
-    priority: Floats
+    Delivery is counted in impressions and bids in wins. A win becomes an impression at ``win_ratio``.
+    """
+
+    live: tuple[Contract, ...]  #: In flight, whether active or not, sorted by id.
+    later: tuple[Contract, ...]  #: Active, sorted by id.
+    to_date: DeliveryToDate  #: Of ``live`` alone.
+    eligible: csr_array  #: (segments, contracts), by targeting.
+    periods: list[Period]
+    period_supply: Floats  #: (periods, contracts): the auctions that each contract may take.
+    daily_supply: Floats  #: (contracts, days): the same by day, taking a day's hours as equally busy.
+    in_sight: Floats  #: The part of the rest of each flight that the forecast reaches.
+
+    @property
+    def contracts(self) -> tuple[Contract, ...]:
+        """``live`` and then ``later``."""
+        return self.live + self.later
+
+    @property
+    def now(self) -> slice:
+        """The places of ``live`` in the arrays."""
+        return slice(len(self.live))
 
     @cached_property
-    def _audiences(self) -> tuple[csr_array, Floats]:
-        """Eligibility and supply, with the segments that the same contracts want merged into one."""
-        eligible = self.eligible.astype(float)
-        marks = eligible @ np.random.default_rng(0).random((eligible.shape[1], 2))
-        _, first, audience = np.unique(marks @ [1, 1j], return_index=True, return_inverse=True)
-        merge = csr_array((np.ones(len(audience)), (audience, np.arange(len(audience)))))
-        return eligible[first], merge @ self.supply
+    def goal(self) -> Floats:
+        """The whole flight's impressions; 0 for a share of voice."""
+        return np.array([contract.impressions for contract in self.contracts], float)
 
     @cached_property
-    def daily_supply(self) -> Floats:
-        """(contracts, days): each contract's eligible supply, and zero outside its flight."""
-        eligible, supply = self._audiences
-        days = np.arange(supply.shape[1])
-        return (eligible.T @ supply) * ((days >= self.start[:, None]) & (days < self.stop[:, None]))
+    def share(self) -> Floats:
+        """A share of voice's part of its traffic; 0 for the others."""
+        return np.array([contract.share or 0 for contract in self.contracts], float)
+
+    @cached_property
+    def priority(self) -> Floats:
+        """A lower number is served first."""
+        return priorities(self.contracts)
+
+    @cached_property
+    def target(self) -> Floats:
+        """The limit on the mean price of what is owed, given the spend so far."""
+        return np.append(self.to_date.day_target, targets(self.later))
+
+    @cached_property
+    def win_ratio(self) -> Floats:
+        """Delivered impressions for each win. A share of voice is a share of wins."""
+        return np.where(self.share > 0, 1, np.append(self.to_date.win_ratio, np.ones(len(self.later))))
+
+    @cached_property
+    def supply(self) -> Floats:
+        """The auctions left in each flight, as far as the forecast reaches."""
+        return self.period_supply.sum(axis=0)
+
+    @cached_property
+    def supply_today(self) -> Floats:
+        """The part of ``supply`` that falls on the planned day."""
+        return self.period_supply[[period.today for period in self.periods]].sum(axis=0)
+
+    @cached_property
+    def open_today(self) -> Bools:
+        """Who may bid at some time in the rest of the planned day."""
+        return np.any([period.open for period in self.periods if period.today], axis=0)
+
+    @cached_property
+    def open_later(self) -> Bools:
+        """Who may bid on a later day."""
+        later = [period.open for period in self.periods if not period.today]
+        return np.any([self.in_sight < 1, *later], axis=0)
+
+    @cached_property
+    def last_day(self) -> Bools:
+        """Who has no traffic after the planned day."""
+        return (self.supply <= self.supply_today) & (self.in_sight == 1)
+
+    @cached_property
+    def owed(self) -> Floats:
+        """The impressions to deliver. A contract that is not active is owed none."""
+        active = np.array([contract.active for contract in self.contracts], bool)
+        to_goal = np.append(self.to_date.owed, self.goal[len(self.live) :])
+        return active * np.where(self.share > 0, self.share * self.supply / self.in_sight, to_goal)
+
+    @cached_property
+    def demand(self) -> Floats:
+        """The wins that deliver the part of ``owed`` that lies within the forecast."""
+        return self.owed * self.in_sight / self.win_ratio
 
     @cached_property
     def even_part(self) -> Floats:
-        """Today's part of each flight's eligible supply, or of its days where it has none."""
-        whole = self.daily_supply.sum(axis=1)
-        by_days = (self.start == 0) / (self.stop - self.start)
-        return ratio(self.daily_supply[:, 0], whole, by_days)
+        """Today's part of ``demand`` if it follows the supply, or the days where there is no supply."""
+        days = np.zeros(len(self.goal))
+        for period in self.periods:
+            days += period.open * period.hours.sum() / 24
+        return ratio(self.supply_today, self.supply, ratio(self.open_today.astype(float), days.clip(1)))
 
-    def fit(self) -> Fit:
-        """Place what is owed. An even share of each day will do unless that overfills some day."""
-        eligible, supply = self._audiences
-        whole = self.daily_supply.sum(axis=1)
-        even = self.owed * self.even_part
-        share = ratio(self.owed, whole)
-        if (eligible @ (share[:, None] * (self.daily_supply > 0)) <= 1)[supply > 0].all():
-            return Fit(even, np.where(whole > 0, 0, self.owed), {})
 
-        # The solver's segments are now (period, audience), and one price stands for all. Where periods
-        # had to be merged, a flight may use all of one that it touches: no shortfall is made up.
-        periods = self._periods(int(np.clip(MOST_PAIRS // eligible.nnz, FEWEST_PERIODS, MOST_PERIODS)))
-        blocks = csr_array(vstack([eligible * (cover > 0) for cover in periods.cover.T]))
-        blocks.eliminate_zeros()
-        blocks = blocks.astype(bool)
-        sizes, unlimited = periods.supply.T.ravel(), np.full(len(self.owed), np.inf)
-        flat = np.ones((len(sizes), 1))
-        plan = converged(solve(np.ones(1), flat, sizes, blocks, self.owed, unlimited, priority=self.priority))
+def read_flights(inputs: PublisherInputs, day: date, settings: Settings, forecast: Forecast) -> Flights:
+    """Add up delivery so far, and cut the rest of the flights into periods."""
+    horizon, zone = forecast.supply.shape[1], settings.timezone
+    live = in_flight(inputs.contracts, day)
+    coming = (c for c in inputs.contracts if c.active and 0 < (c.start_date - day).days < horizon)
+    later = tuple(sorted(coming, key=lambda contract: contract.contract_id))
+    contracts = live + later
+    eligible = eligibility([contract.targeting for contract in contracts], forecast.known)
+    eligible.resize(len(forecast.segments), len(contracts))
 
-        now = plan.pair_segment < eligible.shape[0]
-        today = sum_by(plan.pair_contract[now], plan.pair_impressions[now], len(self.owed))
-        shortfall = np.maximum(plan.shortfall, self.owed - whole)
-        shortfall[shortfall < np.maximum(0.5, 1e-6 * self.owed)] = 0
-        # A flight that falls short misses the same part of today's demand as of the whole.
-        placed = plan.delivered > 1e-6 * self.owed
-        today = np.where(placed, self.owed * ratio(today, plan.delivered), even)
-        today = np.where(self.stop == 1, self.owed, today)
-        return Fit(today, shortfall, rivals(plan, blocks, np.flatnonzero(shortfall)))
+    periods = todays_periods(contracts, day, zone, inputs.as_of) + later_periods(
+        contracts, day, zone, horizon
+    )
+    by_contract = csr_array(eligible.T * (1 - explored_share(settings)))
+    supply = np.array([forecast.period_supply(period.days, period.hours_or_all) for period in periods])
+    open_time = np.zeros((len(contracts), horizon))
+    for period in periods:
+        open_time[:, period.days] += np.outer(period.open, period.hours.mean(axis=1))
 
-    def roomy_part(self, footprint: Floats) -> Floats:
-        """Today's part of each flight if flights that take up ``footprint`` auctions avoid crowded days.
-
-        A few rounds of iterative scaling: every day that is overfull thins all its contracts alike,
-        and each contract then asks more of every day. It is a preference, so it need not converge.
-        """
-        eligible, _ = self._audiences
-        supply, cover = self._periods(MOST_PERIODS)
-        free = (eligible.T @ supply) * cover
-        footprint = np.minimum(footprint, free.sum(axis=1))
-        room = free
-        for _ in range(CROWDING_ROUNDS):
-            load = eligible @ (ratio(footprint, room.sum(axis=1))[:, None] * cover)
-            if load.max(initial=0) <= 1:
-                break
-            room = (eligible.T @ (supply / np.maximum(load, 1))) * cover
-        gain = ratio(ratio(room[:, 0], room.sum(axis=1)), ratio(free[:, 0], free.sum(axis=1)))
-        return np.minimum(self.even_part * np.maximum(gain, 1), 1)
-
-    def _periods(self, most: int) -> _Periods:
-        _, supply = self._audiences
-        edges = np.unique(np.concatenate([[0, 1], self.start, self.stop]))
-        if len(edges) > most + 1:
-            # Keep the near edges and thin out the far ones.
-            ranks = np.arange(most) + np.geomspace(1, len(edges) - most, most).round().astype(int)
-            edges = edges[np.append(0, ranks)]
-        overlap = np.minimum(self.stop[:, None], edges[1:]) - np.maximum(self.start[:, None], edges[:-1])
-        sums = np.add.reduceat(supply[:, : edges[-1]], edges[:-1], axis=1)
-        return _Periods(sums, overlap.clip(0) / np.diff(edges))
+    first, stop = flight_days(contracts, day)
+    first = first.clip(0)
+    has_goal = np.array([contract.share is None for contract in contracts], bool)
+    return Flights(
+        live=live,
+        later=later,
+        to_date=delivery_to_date(inputs, live, day, settings, forecast),
+        eligible=eligible,
+        periods=periods,
+        period_supply=(by_contract @ supply.T).T * np.array([period.open for period in periods]),
+        daily_supply=(by_contract @ forecast.supply) * open_time,
+        in_sight=np.where(has_goal, (stop.clip(max=horizon) - first) / (stop - first), 1),
+    )

@@ -12,21 +12,24 @@ MUCH_ASSUMED = 0.25
 
 def book_warnings(day: Day) -> list[str]:
     """What deserves a look although it may change no status."""
-    pace, market, plan = day.pace, day.market, day.plan
-    warnings = [*market.warnings, *pace.ledger.warnings] if pace.contracts else []
-    unfinished = [contract for contract, owed in zip(pace.contracts, pace.ledger.owed, strict=True) if owed]
-    for contract in (*unfinished, *pace.later):
-        notes = [*leaks(contract.targeting, market.known), *unmatched(contract.targeting, market.known)]
+    flights, forecast, plan = day.flights, day.forecast, day.plan
+    warnings = [*forecast.warnings, *flights.to_date.warnings] if flights.live else []
+    unfinished = [c for c, owed in zip(flights.contracts, flights.owed, strict=True) if owed or c.share]
+    unfinished = [contract for contract in unfinished if contract.active]
+    for contract in unfinished:
+        notes = [*leaks(contract.targeting, forecast.known), *unmatched(contract.targeting, forecast.known)]
         warnings += [f"{contract.contract_id}: {note}" for note in notes]
-    if market.fitted is None:
+    if forecast.fitted is None:
         return warnings
-    for contract, short in zip(pace.later, pace.flight_shortfall[len(pace.contracts) :], strict=True):
+    warnings += forecast.hour_warnings(unfinished)
+    shortfall = (day.fit.shortfall / flights.in_sight)[len(flights.live) :]
+    for contract, short in zip(flights.later, shortfall, strict=True):
         if short:
             warnings.append(
                 f"{contract.contract_id} starts on {contract.start_date} and is forecast to miss its goal by "
                 f"{count(short)} impressions. Widen its targeting, extend its flight or lower its goal."
             )
-    assumed = np.append(market.fitted.assumed, False)[market.fitted_row]
+    assumed = np.append(forecast.fitted.assumed, False)[forecast.fitted_row[day.segment]]
     blind = plan.pair_impressions[assumed[plan.pair_segment]].sum()
     if blind > MUCH_ASSUMED * plan.pair_impressions.sum():
         warnings.append(

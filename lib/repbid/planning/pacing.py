@@ -1,125 +1,115 @@
-"""Each contract's demand for the day: the least that will do, and what it would like."""
+"""Today's part of the whole-flight plan, held near each contract's pace line."""
 
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, hstack
 
-from repbid.arrays import Bools, Floats, ratio
-from repbid.forecast.publisher import Forecast
-from repbid.model.contract import Contract
-from repbid.model.inputs import PublisherInputs, flight_days, in_flight
-from repbid.model.targeting import eligibility
-from repbid.planning.flights import Flights
-from repbid.planning.problem import explored_share, priorities, targets
-from repbid.planning.to_date import DeliveryToDate, read_ledger
-from repbid.settings import Settings
-
-#: The most by which a contract speeds up to find cheap supply before others want it.
-MOST_HASTE = 1.25
-#: On its last day a flight overbids by ``margin`` times this many of what it is owed, or times its goal.
-OVERBID = 6
+from repbid.arrays import Floats, ratio
+from repbid.planning.buffer import Buffered
+from repbid.planning.pace_line import pace_line
+from repbid.planning.problem import granted
+from repbid.planning.program import Fit, Program
+from repbid.settings.plan import PlanSettings
 
 
 @dataclass(frozen=True)
 class Pace:
-    """The day's demands. The arrays follow ``contracts``."""
+    """The rest of the day for the contracts in flight. Wins are on the plain forecast."""
 
-    contracts: tuple[Contract, ...]  #: In flight, sorted by id.
-    later: tuple[Contract, ...]  #: Those that start within the forecast.
-    ledger: DeliveryToDate
-    eligible: csr_array
-    priority: Floats
-    even: Floats  #: What is owed, spread by supply as if no other contract competed.
-    need: Floats  #: Just finishes on time if the forecast holds.
-    wish: Floats  #: Also runs ahead or, on the last day, overbids.
-    firm: Bools  #: Whose wish is worth a higher price: so little is owed that the flight's mean barely moves.
-    room: Floats  #: What would take the contract as far ahead as it may run.
-    flight_supply: Floats  #: Eligible auctions to the end of the flight.
-    unsure: Floats  #: The part of what is owed that needs more than a low forecast of that supply.
-    flight_shortfall: Floats  #: For ``contracts`` and then ``later``.
-    flight_rivals: dict[int, list[str]]
+    min_wins: Floats  #: With fewer, the flight would fall behind its plan.
+    wins: Floats  #: What the bids aim at, the buffer included.
+    target: Floats  #: The limit on their mean price.
+    most_impressions: Floats  #: What would take the contract as far ahead as it may run.
 
 
-def pace_flights(book: PublisherInputs, day: date, settings: Settings, market: Forecast) -> Pace:
-    """Split what each contract is owed between today and the rest of its flight."""
-    horizon = market.supply.shape[1]
-    live = in_flight(book.contracts, day)
-    coming = (contract for contract in book.contracts if 0 < (contract.start_date - day).days < horizon)
-    later = tuple(sorted(coming, key=lambda contract: contract.contract_id))
-    everyone, now = live + later, slice(len(live))
-    eligible = eligibility([contract.targeting for contract in everyone], market.known)
-    eligible.resize(len(market.segments), len(everyone))
-    ledger = read_ledger(book, live, day, settings, market)
+def pace_today(
+    program: Program, fit: Fit, buffered: Buffered, room: Floats, elapsed: Floats, settings: PlanSettings
+) -> Pace:
+    """Take today's wins and their price from the program's optimum, and limit how far they stray.
 
-    first, after = flight_days(everyone, day)
-    goal = np.array([contract.impressions for contract in everyone], float)
-    start, stop = first.clip(0), after.clip(max=horizon)
-    in_sight = (stop - start) / (after - start)
-    owed = np.append(ledger.owed, goal[len(live) :])
-    target = np.append(ledger.day_target, targets(later))
-    priority = priorities(everyone)
-
-    flights = Flights(
-        market.supply * (1 - explored_share(settings)), eligible, start, stop, owed * in_sight, priority
-    )
-    fit = flights.fit()
-    typical = market.supply.mean(axis=1)
-    need = np.minimum(fit.today, owed)
-    days, ahead = after - first, settings.plan.ahead
-    room = np.where(fit.shortfall > 0, owed, owed - goal * ((after - 1) / days - ahead))
-    last_day = (after == 1) & (days > 1)
-    if ledger.source == "assumed":
-        # Without feedback a lead is never paid back, so running ahead would pass the goal.
-        wish = need
-    else:
-        lead = _lead(flights, goal * (1 / days - ahead).clip(0)) * (ahead > 0)
-        aim = flights.owed + lead
-        reach = _reach(market.prices, (eligible.T * typical) @ market.probability, target)
-        part = np.minimum(flights.roomy_part(aim / reach), MOST_HASTE * flights.even_part)
-        wish = np.maximum(aim * part, need + lead * flights.even_part)
-        wish = np.clip(np.minimum(wish, room), need, owed)
-        # No later day can make up for a bad last one, and serving stops at the goal anyway.
-        wish += last_day * settings.plan.margin * np.minimum(OVERBID * owed, goal)
-
-    flight_supply = flights.daily_supply.sum(axis=1) / in_sight
-    low_factor = ratio(eligible.T @ (typical * market.low_factor), eligible.T @ typical)
-    return Pace(
-        contracts=live,
-        later=later,
-        ledger=ledger,
-        eligible=eligible[:, now],
-        priority=priority[now],
-        even=(flights.owed * flights.even_part)[now],
-        need=need[now],
-        wish=np.where(fit.shortfall > 0, need, wish)[now],
-        firm=(last_day & (OVERBID * owed <= goal))[now],
-        room=room[now],
-        flight_supply=flight_supply[now],
-        unsure=(owed - low_factor * flight_supply).clip(0)[now],
-        flight_shortfall=fit.shortfall / in_sight,
-        flight_rivals={j: [everyone[k].contract_id for k in others] for j, others in fit.rivals.items()},
-    )
-
-
-def _lead(flights: Flights, left: Floats) -> Floats:
-    """What to add to each flight's aim so that only ``left`` remains for its last day."""
-    daily = flights.daily_supply
-    whole, last = daily.sum(axis=1), daily[np.arange(len(daily)), flights.stop - 1]
-    return ((flights.owed - left) * ratio(whole, whole - last) - flights.owed).clip(0)
-
-
-def _reach(prices: Floats, auctions: Floats, target: Floats) -> Floats:
-    """The largest part of each contract's (m, K) auctions whose mean price meets its target.
-
-    A contract that can afford only the cheapest third of its supply crowds the cheap auctions as
-    much as one with three times its demand and no target.
+    The limits bind only what a contract chooses to do for price or safety. What ``fit`` needs of today
+    for the goals to be met is always allowed. ``elapsed`` is from ``elapsed_parts``.
     """
-    excess = prices - np.minimum(target, prices[-1])[:, None]
-    before = np.cumsum(auctions * excess, axis=1) - auctions * excess
-    taken = np.where(
-        excess > 0, np.minimum(auctions, (-before).clip(0) / np.maximum(excess, 1e-12)), auctions
+    flights, placed = program.flights, buffered.placed
+    now, live, to_date = flights.now, flights.live, flights.to_date
+    goal, owed, win_ratio, needed = (
+        flights.goal[now],
+        flights.owed[now],
+        flights.win_ratio[now],
+        fit.today[now],
     )
-    reach = ratio(taken.sum(axis=1), auctions.sum(axis=1))
-    return np.where(reach > 0, reach, 1)
+    overbooked, last_day = fit.shortfall[now] > 0, flights.last_day[now]
+    asap = np.array([contract.pacing == "asap" and contract.share is None for contract in live], bool)
+
+    to_line = goal * pace_line(live, elapsed[2]) - to_date.delivered
+    most = np.where(overbooked | last_day | asap, owed, np.minimum(to_line + settings.ahead * goal, owed))
+    high = np.where(last_day, np.inf, np.maximum(most / win_ratio, needed))
+    low = ((to_line - settings.most_behind * goal) / win_ratio).clip(0, needed)
+    # Falling behind is a risk to delivery where the later pools have no room for a buffer.
+    low = np.where(program.sharing_pools_with(room < 1 / (1 - settings.margin))[now], needed, low)
+
+    # The margin is not delivery that the plan counts on, so the limits apply without it.
+    margin = np.minimum(buffered.factor[now], 1 / (1 - settings.margin))
+    haste = _front_loading(program, elapsed)
+    counted = np.clip(placed.today[now] / margin * haste, np.where(haste > 1, needed, low), high)
+    # Without delivery counts, nothing would show whether straying had worked.
+    counted = np.where((to_date.source == "assumed") & ~last_day, np.minimum(needed * haste, high), counted)
+    counted = np.where(overbooked | (flights.share[now] > 0), needed, counted)
+    wins = counted * margin
+    if asap.any():
+        wins = np.maximum(wins, _as_fast_as_possible(program, buffered, asap * owed, settings)[now])
+
+    min_wins = np.minimum(needed, counted)
+    wins = min_wins + _room_for(program, fit, min_wins, wins - min_wins, settings)
+    return Pace(min_wins, wins, _price_limits(buffered, wins), most)
+
+
+def _front_loading(program: Program, elapsed: Floats) -> Floats:
+    """Today's part of what is left on each contract's pace line, over that on the even line."""
+    live, (_, now, tonight) = program.flights.live, elapsed
+    due_now, due_tonight = pace_line(live, now), pace_line(live, tonight)
+    return ratio(ratio(due_tonight - due_now, 1 - due_now), ratio(tonight - now, 1 - now), 1.0)
+
+
+def _as_fast_as_possible(
+    program: Program, buffered: Buffered, owed: Floats, settings: PlanSettings
+) -> Floats:
+    """The most wins, up to ``owed``, that today's left-over auctions give within each target."""
+    flights, prices = program.flights, program.pools.prices
+    owed = np.append(owed, np.zeros(len(flights.later)))
+    auctions = program.left_over_today(buffered.placed, owed)
+    excess = prices - np.minimum(buffered.target, prices[-1])[:, None]
+    saved = auctions * excess - np.cumsum(auctions * excess, axis=1)
+    affordable = np.where(excess > 0, np.minimum(auctions, ratio(saved.clip(0), excess)), auctions)
+    return np.minimum(affordable.sum(axis=1), owed / flights.win_ratio / (1 - settings.margin))
+
+
+def _room_for(program: Program, fit: Fit, min_wins: Floats, extra: Floats, settings: PlanSettings) -> Floats:
+    """As much of each ``extra`` as today's pools hold beside everyone's ``min_wins``, prices apart.
+
+    An overbooked contract has no claim on the buffer of a contract that is served before it.
+    """
+    if not extra.any():
+        return extra
+    flights, pools = program.flights, program.pools
+    eligible = pools.eligible[:, flights.now]
+    rank = np.unique(flights.priority[flights.now], return_inverse=True)[1]
+    min_rank = np.where(fit.shortfall[flights.now] > 0, rank, -1)
+    extra_rank = rank + np.where(flights.last_day[flights.now], 0.25, 0.5)
+    supply = program.supply * pools.today * (1 - settings.margin / 2)
+    both = csr_array(hstack([eligible, eligible]))
+    return granted(supply, both, np.append(min_wins, extra), np.append(min_rank, extra_rank))[len(extra) :]
+
+
+def _price_limits(buffered: Buffered, wins: Floats) -> Floats:
+    """Today's price in the optimum, scaled as the whole flight's would be to just meet its target.
+
+    Wins beyond the optimum's may cost the target itself.
+    """
+    now = slice(len(wins))
+    placed, target = buffered.placed, buffered.target[now]
+    relative = np.nan_to_num(ratio(placed.price_today[now], placed.price[now], 1.0), nan=1.0)
+    planned = np.minimum(ratio(placed.today[now], wins), 1)
+    relative = planned * relative + (1 - planned) * np.maximum(relative, 1)
+    return target * np.where(np.isfinite(target), relative, 1)

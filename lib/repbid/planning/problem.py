@@ -11,14 +11,22 @@ from repbid.arrays import Floats, Ints
 from repbid.model.contract import Contract
 from repbid.settings import Settings
 from repbid.solver import Plan, solve
+from repbid.solver.cuts import grant_demand
 from repbid.solver.plan import converged
+from repbid.solver.problem_data import ProblemData
+
+#: Spans of a day, as from, to, from, to... in minutes since its start. None is the whole day.
+Minutes = tuple[int, ...] | None
 
 
 @dataclass(frozen=True)
 class DayProblem:
-    """One publisher's day, with the arrays named as ``repbid.solver.solve`` names them."""
+    """One publisher's day, with the arrays named as ``repbid.solver.solve`` names them.
 
-    segments: tuple[str, ...]  #: The rows. The last is ``*``, with no supply.
+    A segment has one row, or one for each period if its contracts open or close during the day.
+    """
+
+    segments: tuple[str, ...]  #: Each row's segment key. The last is ``*``, with no supply.
     contracts: tuple[Contract, ...]  #: The columns: every contract in flight, sorted by id.
     prices: Floats
     landscapes: Floats
@@ -30,6 +38,7 @@ class DayProblem:
     objective: Literal["l2", "kl"]
     method: Literal["reachable", "scale_targets"]
     explore: float = 0.0  #: The share of auctions at every price that no contract may take.
+    minutes: tuple[Minutes, ...] = ()  #: Each row's part of the day.
 
     def solve(self) -> Plan:
         """The day's allocation. Raises ``PlanError`` if the solver does not converge."""
@@ -42,6 +51,19 @@ class DayProblem:
         if self.objective == "kl":
             return replace(plan, alpha=plan.alpha + np.log(usable), cap=plan.cap * usable)
         return replace(plan, alpha=plan.alpha * usable, slope=plan.slope * usable, cap=plan.cap * usable)
+
+
+def granted(supply: Floats, eligible: csr_array, demand: Floats, priority: Floats) -> Floats:
+    """How much of each demand fits, prices apart: the solver's cuts, without the rest of its work."""
+    row, contract = (
+        np.repeat(np.arange(len(supply)), np.diff(eligible.indptr)),
+        eligible.indices.astype(np.intp),
+    )
+    one_price = np.ones(1), np.ones((len(supply), 1))
+    unlimited = np.full(len(demand), np.inf)
+    return grant_demand(
+        ProblemData(*one_price, supply, row, contract, demand, unlimited, priority)
+    ).impressions
 
 
 def explored_share(settings: Settings) -> float:

@@ -1,20 +1,19 @@
-"""One publisher's day, from its book to its rows."""
+"""One publisher's day, from its inputs to its rows."""
 
 from dataclasses import dataclass
 from datetime import date
 
 import pyarrow as pa
 
-from repbid.forecast.publisher import Forecast, fit_forecast, update_forecast
+from repbid.forecast.publisher import Forecast
 from repbid.model.inputs import PublisherInputs, just_ended
 from repbid.planning.bids import bid_rows
-from repbid.planning.day import daily_caps, plan_day
+from repbid.planning.day import plan_day
 from repbid.planning.delivery import delivery_source
 from repbid.planning.notices import book_warnings
-from repbid.planning.records import asked_columns
-from repbid.planning.rows import allocation_rows, closing_rows, landscape_rows, plan_rows
+from repbid.planning.rows import allocation_rows, closing_rows, landscape_rows, period_landscapes, plan_rows
 from repbid.planning.rules import with_rules
-from repbid.planning.to_date import read_ledger
+from repbid.planning.to_date import delivery_to_date
 from repbid.planning.verify import verify
 from repbid.settings import Settings
 
@@ -32,27 +31,19 @@ class PublisherPlan:
 
 
 def plan_publisher(
-    book: PublisherInputs, day: date, settings: Settings, *, market: Forecast | None = None
+    inputs: PublisherInputs, day: date, settings: Settings, *, market: Forecast | None = None
 ) -> PublisherPlan:
-    """Plan ``day`` from what ``book`` holds of the days before it.
+    """Plan ``day`` from what ``inputs`` holds of the time before it, or the rest of it from ``inputs.as_of``.
 
-    Pass ``market`` to reuse the fits made for the same book and day.
+    Pass ``market`` to reuse the result of ``fit_forecast`` for the same inputs and day.
     Raises ``PlanError`` if the solver does not converge or the stored bids would miss the plan.
     """
-    forecast = update_forecast(market or fit_forecast(book, day, settings), book, settings)
-    solved = plan_day(book, day, settings, forecast)
-    caps = daily_caps(solved.problem.demand, solved.pace, settings.plan)
-    wins = solved.plan.delivered / (1 - settings.plan.margin * solved.cushion_kept)
-    asked = asked_columns(book, forecast, solved.pace.contracts, wins, caps)
-    landscapes, plans, bid_tables = (
-        landscape_rows(solved),
-        plan_rows(solved, asked),
-        bid_rows(solved, settings),
-    )
-    verify(bid_tables, landscapes, plans)
-    bid_tables = with_rules(bid_tables, book.contracts, book.cells.labeling, book.cells.segments)
-    if (ended := just_ended(book.contracts, day)) and delivery_source(book, settings) != "assumed":
-        closing = closing_rows(book.publisher, ended, read_ledger(book, ended, day, settings, solved.market))
+    solved = plan_day(inputs, day, settings, market)
+    landscapes, plans, bid_tables = landscape_rows(solved), plan_rows(solved), bid_rows(solved)
+    verify(bid_tables, period_landscapes(solved) if any(solved.problem.minutes) else landscapes, plans)
+    bid_tables = with_rules(bid_tables, inputs.contracts, inputs.cells.labeling, inputs.cells.segments)
+    if (ended := just_ended(inputs.contracts, day)) and delivery_source(inputs, settings) != "assumed":
+        closing = closing_rows(inputs, ended, delivery_to_date(inputs, ended, day, settings, solved.forecast))
         plans = pa.concat_tables([plans, closing]).sort_by("contract_id")
     return PublisherPlan(
         landscapes, allocation_rows(solved), plans, bid_tables, book_warnings(solved), solved.plan.optimality

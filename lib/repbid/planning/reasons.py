@@ -5,13 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from repbid.model.contract import Contract
+from repbid.model.contract import OPEN_END, Contract
 from repbid.model.targeting import unmatched
-from repbid.planning.cushion import TOLERANCE
 from repbid.planning.day import Day
+from repbid.planning.outlook import LIKELY, Outlook
 from repbid.planning.problem import rivals
 from repbid.planning.to_date import DeliveryToDate
 from repbid.words import count, cpm, percent, some
+
+#: The statuses of contracts that promise nothing.
+UNSOLD = ("draft", "canceled")
+#: Smaller relative shortfalls and lifts are the solver's rounding.
+TOLERANCE = 1e-5
 
 
 class Verdict(NamedTuple):
@@ -21,160 +26,201 @@ class Verdict(NamedTuple):
     reason: str
 
 
-def explain(day: Day) -> list[Verdict]:
+def explain(day: Day, outlook: Outlook) -> list[Verdict]:
     """A verdict for each contract in flight. The worst trouble names the status; the reason tells all."""
-    explainer = _Explainer(day)
-    return [explainer.verdict(j) for j in range(len(day.pace.contracts))]
+    explainer = _Explainer(day, outlook)
+    return [explainer.verdict(j) for j in range(len(day.flights.live))]
 
 
-def outcome(contract: Contract, ledger: DeliveryToDate, j: int) -> Verdict:
-    """The verdict on a contract that takes no more: its goal is met, or its flight is over."""
-    owed, priced = ledger.owed[j], ledger.priced[j]
-    price = f", at {cpm(ledger.spend[j] / priced)} CPM" if priced else ""
+def outcome(contract: Contract, to_date: DeliveryToDate, j: int, *, today: bool = False) -> Verdict:
+    """The verdict on a contract whose goal is met, or whose flight ended yesterday or earlier ``today``."""
+    owed, priced, delivered = to_date.owed[j], to_date.priced[j], to_date.delivered[j]
+    if contract.status in UNSOLD and (owed or contract.share):
+        return _inactive(contract, to_date, j)
+    price = f", at {cpm(to_date.spend[j] / priced)} CPM" if priced else ""
     if priced and contract.target_cpm is not None:
         price += f" against a target of {cpm(contract.target_cpm)}"
+    if contract.share is not None:
+        return Verdict(
+            "finished", f"The share of voice has ended, after {count(delivered)} impressions{price}."
+        )
     if owed == 0:
-        surplus = ledger.delivered[j] - contract.impressions
+        surplus = delivered - contract.impressions
         extra = f" It was served {count(surplus)} more." if surplus >= 1 else ""
         return Verdict(
             "finished", f"The goal of {count(contract.impressions)} impressions is met{price}.{extra}"
         )
-    text = (
-        f"The flight ended on {contract.end_date}, {count(owed)} impressions short "
-        f"({percent(owed / contract.impressions)} of its goal){price}."
-    )
-    if np.isnan(ledger.last_day[j]):
+    end = "has no open hours left, and is" if today else f"ended on {contract.end_date},"
+    missed = percent(owed / contract.impressions)
+    text = f"The flight {end} {count(owed)} impressions short ({missed} of its goal){price}."
+    if np.isnan(to_date.last_day[j]) and not today:
         return Verdict("ended", f"{text} Its last day's delivery has not been reported yet.")
     return Verdict("ended", f"{text} Extend end_date to make them up.")
 
 
+def _inactive(contract: Contract, to_date: DeliveryToDate, j: int) -> Verdict:
+    state = "a draft" if contract.status == "draft" else contract.status
+    goal = "" if contract.share else f" of its {count(contract.impressions)}"
+    so_far = count(to_date.delivered[j])
+    text = f"It is {state}, so it takes nothing. It has delivered {so_far}{goal} impressions."
+    if contract.status == "paused":
+        text += " Set its status to active to resume it."
+    return Verdict(contract.status, text)
+
+
 class _Explainer:
-    def __init__(self, day: Day) -> None:
-        self.day, self.pace, self.problem, self.plan = day, day.pace, day.problem, day.plan
-        self.ledger = day.pace.ledger
-        self.demand, self.shortfall = day.demand, day.demand - day.expected
-        self.short = self.shortfall > TOLERANCE * self.demand
-        self.lifted = self.plan.effective_target > self.problem.target * (1 + TOLERANCE)
-        self.rivals = rivals(self.plan, self.problem.eligible, np.flatnonzero(self.short | self.lifted))
-        self.supply = self.pace.eligible.T @ self.problem.supply
+    def __init__(self, day: Day, outlook: Outlook) -> None:
+        self.day, self.outlook, self.flights, self.to_date = day, outlook, day.flights, day.flights.to_date
+        self.shortfall = day.demand - day.expected
+        self.short = self.shortfall > TOLERANCE * day.demand
+        self.lifted = day.effective_target > day.day_target * (1 + TOLERANCE)
+        self.rivals = rivals(day.plan, day.problem.eligible, np.flatnonzero(self.short | self.lifted))
+        self.supply_today = day.problem.eligible.T @ day.problem.supply
 
     def verdict(self, j: int) -> Verdict:
-        contract, ledger = self.pace.contracts[j], self.ledger
-        if ledger.owed[j] == 0:
-            return outcome(contract, ledger, j)
-        if self.pace.flight_supply[j] == 0:
+        flights, to_date, contract = self.flights, self.to_date, self.flights.live[j]
+        if to_date.owed[j] == 0 and contract.share is None:
+            return outcome(contract, to_date, j)
+        if not contract.active:
+            return _inactive(contract, to_date, j)
+        if not (flights.open_today[j] or flights.open_later[j]):
+            return outcome(contract, to_date, j, today=True)
+        if flights.supply[j] == 0:
             return Verdict("no_supply", self._no_supply(j))
         troubles = {
             "short": self._short(j),
             "at_risk": self._at_risk(j),
-            "target_raised": self._target_raised(j),
+            "target_raised": self._over_target(j),
         }
-        if not any(troubles.values()):
-            troubles = {"at_risk": self._unsure(j)}
         status = next((status for status, text in troubles.items() if text), "ok")
         sentences = [*troubles.values(), self._on_course(j) if status == "ok" else ""]
-        if ledger.source == "assumed" and contract.start_date < self.day.day:
+        if self.day.win_ratio[j] < 0.95:
+            sentences.append(
+                f"It delivers {percent(self.day.win_ratio[j])} of its planned wins, so it bids for more."
+            )
+        if to_date.source == "assumed" and contract.start_date < self.day.day and contract.share is None:
             sentences.append("Delivery so far is assumed to be even.")
         return Verdict(status, " ".join(filter(None, sentences)))
 
     def _no_supply(self, j: int) -> str:
-        contract, known = self.pace.contracts[j], self.day.market.known
-        stake = f"None of the {count(self.ledger.owed[j])} impressions owed can be planned."
+        contract, known = self.flights.live[j], self.day.forecast.known
+        stake = f"None of the {count(self.to_date.owed[j])} impressions owed can be planned."
+        if contract.share is not None:
+            stake = "Its share of voice cannot be planned."
         if not known:
             return (
-                f"{stake} The recent logs hold no traffic for the publisher {self.day.publisher!r}. "
+                f"{stake} The recent logs hold no traffic for the publisher {self.day.inputs.publisher!r}. "
                 "Check that the contracts and the logs spell it alike."
             )
         if notes := unmatched(contract.targeting, known):
             return f"{stake} {' '.join(notes)} Correct the targeting."
+        if contract.timed:
+            return f"{stake} No traffic is forecast within its targeting and hours. Widen one of them."
         return f"{stake} No traffic is forecast within its targeting. Widen it, or supply a forecast."
 
     def _short(self, j: int) -> str:
         if not self.short[j]:
             return ""
-        demand, shortfall = self.demand[j], self.shortfall[j]
+        contract, demand, shortfall = self.flights.live[j], self.day.demand[j], self.shortfall[j]
+        when = " left" * (self.day.inputs.as_of is not None) + " in its hours" * contract.timed
         text = (
             f"Short by {count(np.ceil(shortfall - 1e-6))} of today's {count(np.ceil(demand - 1e-6))} "
-            f"impressions ({percent(shortfall / demand)}). "
-            f"Its targeting has {count(self.supply[j])} auctions today"
+            f"impressions ({percent(shortfall / demand)}). Its targeting has {count(self.supply_today[j])} "
+            f"auctions{when} today"
         )
         others = self.rivals[j]
         if others:
             text += f", shared with {some(self._with_rank(k, j) for k in others)}"
-        missed = self.pace.flight_shortfall[j]
-        if missed and self.pace.contracts[j].end_date > self.day.day:
+        missed = self.outlook.shortfall[j]
+        if missed and contract.end_date > self.day.day and contract.share is None:
             text += f". The flight is forecast to end {count(missed)} impressions short"
-        return f"{text}. {_remedy(bool(others))}"
+        return f"{text}. {_remedy(contract, bool(others))}"
 
     def _with_rank(self, other: int, j: int) -> str:
-        name, priority = self.pace.contracts[other].contract_id, self.problem.priority
+        name, priority = self.flights.contracts[other].contract_id, self.flights.priority
         return f"{name} (higher priority)" if priority[other] < priority[j] else name
 
     def _at_risk(self, j: int) -> str:
-        missed, contract = self.pace.flight_shortfall[j], self.pace.contracts[j]
-        if not missed or self.short[j]:
+        if self.short[j] or not self.outlook.at_risk[j]:
             return ""
-        others = self.pace.flight_rivals.get(j)
-        return (
-            f"The flight is forecast to end {count(missed)} impressions short "
-            f"({percent(missed / contract.impressions)} of its goal). Its targeting has "
-            f"{count(self.pace.flight_supply[j])} auctions up to {contract.end_date}"
-            f"{f', shared with {some(others)}' if others else ''}. {_remedy(bool(others))}"
-        )
-
-    def _unsure(self, j: int) -> str:
-        if self.pace.unsure[j] < 1:
-            return ""
-        owed, supply = self.ledger.owed[j], self.pace.flight_supply[j]
-        return (
-            f"It fits the forecast, but needs {percent(owed / supply)} of the {count(supply)} auctions left "
-            f"within its targeting. Traffic at the low end of the forecast would leave it "
-            f"{count(self.pace.unsure[j])} impressions short. Widen its targeting or extend its flight."
-        )
-
-    def _target_raised(self, j: int) -> str:
-        ledger, plan = self.ledger, self.plan
-        target, asked, needed = ledger.target[j], self.problem.target[j], plan.effective_target[j]
-        paid = plan.spend[j] / plan.delivered[j] if plan.delivered[j] > 0 else 0
-        if not self.lifted[j] and not (ledger.affordable[j] < asked and paid > ledger.affordable[j]):
-            return ""
-        sentences = []
-        if ledger.affordable[j] < target * (1 - TOLERANCE):
-            so_far = f"{ledger.spend[j] / 1000:,.2f} for no impressions"
-            if ledger.priced[j] > 0:
-                so_far = f"{cpm(ledger.spend[j] / ledger.priced[j])} CPM"
-            sentences.append(
-                f"It has paid {so_far} so far against a target of {cpm(target)}, "
-                f"and today aimed for {cpm(asked)}."
+        flights, contract, missed = self.flights, self.flights.live[j], self.outlook.shortfall[j]
+        supply = flights.supply[j] / flights.in_sight[j]
+        if missed:
+            others = [self._with_rank(k, j) for k in self.day.fit.rivals.get(j, ())]
+            return (
+                f"The flight is forecast to end {count(missed)} impressions short "
+                f"({percent(missed / contract.impressions)} of its goal). Its targeting has "
+                f"{count(supply)} auctions up to {contract.end_date}"
+                f"{f', shared with {some(others)}' if others else ''}. {_remedy(contract, bool(others))}"
             )
-        others = [self.pace.contracts[k].contract_id for k in self.rivals.get(j, ())]
+        own_part = flights.demand[j] / flights.supply[j]
+        crowded = self.day.headroom[j] * own_part < 0.99 and self.day.headroom[j] < 1.5
+        text = (
+            f"Its chance of finishing is {percent(self.outlook.chance[j])}. It fits the forecast, but needs "
+            f"{percent(own_part)} of the {count(supply)} auctions left within its targeting"
+        )
+        if crowded:
+            text += (
+                f", and with its rivals {percent(1 / max(self.day.headroom[j], 1))} of those that they share"
+            )
+        text += (
+            f". Poor traffic would leave it {count(np.ceil(self.outlook.likely_miss[j]))} impressions short."
+        )
+        replan = " Replanning during the day also helps." if self.day.inputs.as_of is None else ""
+        return f"{text} {_remedy(contract, crowded)}{replan}"
+
+    def _over_target(self, j: int) -> str:
+        if not self.outlook.over_target[j]:
+            return ""
+        day, to_date, target = self.day, self.to_date, self.to_date.target[j]
+        sentences, others = [], []
+        if to_date.affordable[j] < target * (1 - TOLERANCE):
+            so_far = f"{to_date.spend[j] / 1000:,.2f} for no impressions"
+            if to_date.priced[j] > 0:
+                so_far = f"{cpm(to_date.spend[j] / to_date.priced[j])} CPM"
+            sentences.append(f"It has paid {so_far} so far against a target of {cpm(target)}.")
         if self.lifted[j]:
-            if self.problem.method == "scale_targets":
+            asked, needed = day.day_target[j], day.effective_target[j]
+            if day.problem.method == "scale_targets":
                 cause = "the method scale_targets raises all targets until every contract fits"
-            elif others and needed > plan.least_target[j] * (1 + 1e-3):
+            elif self.rivals[j] and needed > day.plan.least_target[j] * (1 + 1e-3):
+                others = [self.flights.live[k].contract_id for k in self.rivals[j]]
                 cause = f"too few cheap auctions are left beside {some(others)}"
             else:
-                cause, others = "its targeting has too few auctions that cheap", []
-            if self.day.overbid[j] > 1:
+                cause = "its targeting has too few auctions that cheap"
+            if day.overbid[j] * day.win_ratio[j] > 1 + TOLERANCE and self.flights.last_day[j]:
                 cause += ", with the margin that it keeps to finish today"
             rise = f" ({percent(needed / asked - 1)})" if asked > 0 else ""
             sentences.append(f"Today's target rose from {cpm(asked)} to {cpm(needed)} CPM{rise}: {cause}.")
-        final = target + (needed - ledger.affordable[j]) * ledger.owed[j] / ledger.goal[j]
-        if final > target:
-            fix = ", or loosen the targets of those contracts" if others else ", or widen its targeting"
+        elif not sentences:
             sentences.append(
-                f"At that price the flight ends at {cpm(_rounded_up(final))} CPM. "
-                f"Raise target_cpm to that{fix}."
+                f"Too few cheap auctions are left in its flight for a target of {cpm(target)} CPM."
             )
+        fix = "loosen the targets of those contracts" if others else "widen its targeting"
+        sentences.append(
+            f"On this plan the flight ends at {cpm(_rounded_up(self.outlook.final_price[j]))} CPM. "
+            f"Raise target_cpm to that, or {fix}."
+        )
         return " ".join(sentences)
 
     def _on_course(self, j: int) -> str:
-        text = f"On course to finish by {self.pace.contracts[j].end_date}."
-        if self.supply[j] == 0:
+        flights, contract = self.flights, self.flights.live[j]
+        text = f"On course to finish by {contract.end_date}."
+        if contract.share is not None:
+            end = "" if contract.end_date == OPEN_END else f" until {contract.end_date}"
+            text = f"It gets its {percent(contract.share)} share of voice{end}."
+        if not flights.open_today[j]:
+            return f"{text} It has no open hours left today."
+        if flights.supply_today[j] == 0:
             return f"{text} No traffic is forecast for it today."
-        if self.demand[j] < 0.5 * self.pace.even[j]:
-            return f"{text} It holds back today for contracts that cannot wait."
-        if self.day.cushion_kept[j] == 0:
+        if self.outlook.chance[j] < LIKELY:
+            return (
+                f"Its bids just meet the forecast, because plan.margin is 0, so its chance of finishing by "
+                f"{contract.end_date} is {percent(self.outlook.chance[j])}."
+            )
+        if self.day.demand[j] < 0.5 * flights.owed[j] * flights.in_sight[j] * flights.even_part[j]:
+            return f"{text} It holds back today, for cheaper auctions or for contracts that cannot wait."
+        if self.day.buffered.factor[j] == 1 < self.day.buffered.wanted[j]:
             return f"{text} Its segments are too full for a safety margin."
         return text
 
@@ -189,6 +235,8 @@ def _rounded_up(price: float) -> float:
     return step * ceil(price / step - 1e-3)
 
 
-def _remedy(shared: bool) -> str:
-    own = "Widen its targeting, extend its flight or lower its goal"
+def _remedy(contract: Contract, shared: bool) -> str:
+    own = f"Widen its targeting{' or hours' if contract.timed else ''}, extend its flight or lower its goal"
+    if contract.share is not None:
+        own = "Lower its share"
     return f"{own}, or give it priority over the others." if shared else f"{own}."

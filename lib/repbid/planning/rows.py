@@ -5,12 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from repbid.arrays import Floats, Ints, ratio
+from repbid.arrays import Floats, Ints, ratio, sum_by
 from repbid.model.contract import Contract
+from repbid.model.inputs import PublisherInputs
+from repbid.planning.buffer import FINISHED
 from repbid.planning.day import Day
-from repbid.planning.reasons import Verdict, explain, outcome
+from repbid.planning.outlook import forecast_outlook
+from repbid.planning.pace_line import pace_line
+from repbid.planning.reasons import UNSOLD, Verdict, explain, outcome
+from repbid.planning.records import asked_columns
 from repbid.planning.to_date import DeliveryToDate
-from repbid.tables.planned import ALLOCATIONS, LANDSCAPES, PLANS
+from repbid.tables.planned import ALLOCATIONS, LANDSCAPES, MINUTES, PLANS
 
 _DIAGNOSTICS = (
     "mean_cpm",
@@ -24,99 +29,171 @@ _DIAGNOSTICS = (
 
 def landscape_rows(day: Day) -> pa.Table:
     """A row for each segment and one for ``*``; none for a publisher without traffic."""
-    market = day.market
-    fitted = market.fitted
+    forecast = day.forecast
+    fitted = forecast.fitted
     if fitted is None:
         return LANDSCAPES.body.empty_table()
 
     def column(name: str) -> np.ndarray:
-        return np.append(getattr(fitted, name), getattr(fitted.overall, name))[market.fitted_row]
+        return np.append(getattr(fitted, name), getattr(fitted.overall, name))[forecast.fitted_row]
 
     # Segments that only the user's forecast names have no sample: all of their landscape is borrowed.
-    stranger = np.append(market.fitted_row[:-1] < 0, False)
-    segment, price = np.nonzero(market.probability)
-    offsets = np.searchsorted(segment, np.arange(len(market.segments) + 1))
+    stranger = np.append(forecast.fitted_row[:-1] < 0, False)
     return LANDSCAPES.rows(
-        publisher=pa.repeat(day.publisher, len(market.segments)),
-        segment=market.segments,
-        supply=day.problem.supply,
-        forecast_supply=market.forecast,
+        publisher=pa.repeat(day.inputs.publisher, len(forecast.segments)),
+        segment=forecast.segments,
+        supply=sum_by(day.segment, day.problem.supply, len(forecast.segments)),
+        forecast_supply=forecast.forecast,
         observed_auctions=np.where(stranger, 0, column("observed_auctions")),
-        price_cpm=lists(offsets, market.prices[price]),
-        probability=lists(offsets, market.probability[segment, price]),
+        **_distributions(forecast.prices, forecast.probability),
         borrowed_share=np.where(stranger, 1, column("borrowed_share")),
         assumed=stranger | column("assumed"),
         **{name: _finite(column(name)) for name in _DIAGNOSTICS},
     )
 
 
+def period_landscapes(day: Day) -> pa.Table:
+    """The supply and prices that each row of the problem was solved on, in the columns of ``landscapes``."""
+    problem = day.problem
+    return pa.table(
+        {
+            "segment": problem.segments,
+            "minutes": pa.array(problem.minutes, MINUTES.type),
+            "supply": problem.supply,
+            **_distributions(problem.prices, problem.landscapes),
+        }
+    )
+
+
 def allocation_rows(day: Day) -> pa.Table:
-    """A row for each eligible pair of a segment with supply and a contract with demand."""
-    plan, pairs = day.plan, len(day.plan.cap)
+    """A row for each eligible pair of a segment with supply and a contract with demand, in each period."""
+    plan, problem, pairs = day.plan, day.problem, len(day.plan.cap)
     return ALLOCATIONS.rows(
-        publisher=pa.repeat(day.publisher, pairs),
-        segment=texts(day.market.segments, plan.pair_segment),
-        contract_id=texts([contract.contract_id for contract in day.pace.contracts], plan.pair_contract),
-        objective=pa.repeat(day.problem.objective, pairs),
+        publisher=pa.repeat(day.inputs.publisher, pairs),
+        segment=texts(problem.segments, plan.pair_segment),
+        contract_id=texts([contract.contract_id for contract in problem.contracts], plan.pair_contract),
+        objective=pa.repeat(problem.objective, pairs),
         alpha=plan.alpha[plan.pair_contract],
         slope=plan.slope[plan.pair_contract],
         cap=plan.cap,
         expected_impressions=plan.pair_impressions,
         expected_cpm=_mean(plan.pair_spend, plan.pair_impressions),
+        minutes=pa.array(problem.minutes, MINUTES.type).take(plan.pair_segment),
     )
 
 
-def plan_rows(day: Day, asked: dict[str, pa.Array]) -> pa.Table:
+def plan_rows(day: Day) -> pa.Table:
     """A row for each contract in flight."""
-    pace, problem, plan = day.pace, day.problem, day.plan
-    market_spend = problem.supply * np.einsum("ik,k->i", problem.landscapes, problem.prices)
+    flights, plan, outlook = day.flights, day.plan, forecast_outlook(day)
+    contracts, to_date = flights.live, flights.to_date
+    paused = np.array([contract.status == "paused" for contract in contracts], bool)
+    verdicts = explain(day, outlook)
+    ended = np.array([verdict.status == "ended" for verdict in verdicts], bool)
+    unmet = np.where(paused, to_date.owed, outlook.shortfall)
     return PLANS.rows(
-        **_accounts(day.publisher, pace.contracts, pace.ledger, explain(day)),
-        **asked,
+        **_accounts(day.inputs, contracts, to_date, verdicts, np.maximum(unmet, outlook.likely_miss)),
+        **asked_columns(day.inputs, day.forecast, contracts, day.forecast_wins, day.daily_caps),
         demand=day.demand,
         expected_impressions=day.expected,
         shortfall=day.demand - day.expected,
         overbid=day.overbid,
-        flight_shortfall=pace.flight_shortfall[: len(pace.contracts)],
-        day_target_cpm=_finite(problem.target),
-        effective_target_cpm=_finite(plan.effective_target),
+        flight_shortfall=unmet,
+        day_target_cpm=_finite(day.day_target),
+        effective_target_cpm=_finite(day.effective_target),
         expected_cpm=_mean(plan.spend, plan.delivered),
         expected_spend=plan.spend / day.overbid / 1000,
-        market_cpm=_mean(pace.eligible.T @ market_spend, pace.eligible.T @ problem.supply),
+        market_cpm=_finite(_market_price(day)),
         distance=_finite(plan.distance),
+        finish_chance=_finite(np.where(ended, _finished(to_date), outlook.chance)),
+        final_cpm=_finite(outlook.final_price),
+        even_line_impressions=_finite(_line_now(day)),
+        win_ratio=day.win_ratio,
     )
 
 
-def closing_rows(publisher: str, contracts: Sequence[Contract], ledger: DeliveryToDate) -> pa.Table:
+def closing_rows(inputs: PublisherInputs, contracts: Sequence[Contract], to_date: DeliveryToDate) -> pa.Table:
     """The rows of ``plans`` that record how flights ended. They plan nothing."""
-    verdicts = [outcome(contract, ledger, j) for j, contract in enumerate(contracts)]
-    columns = _accounts(publisher, contracts, ledger, verdicts)
+    verdicts = [outcome(contract, to_date, j) for j, contract in enumerate(contracts)]
+    has_goal = np.array([c.share is None and c.status not in UNSOLD for c in contracts], bool)
+    columns = _accounts(inputs, contracts, to_date, verdicts, to_date.owed * has_goal)
     columns |= dict.fromkeys(
-        ("demand", "expected_impressions", "shortfall", "expected_spend"), 0 * ledger.goal
+        ("demand", "expected_impressions", "shortfall", "expected_spend"), 0 * to_date.goal
     )
-    columns["flight_shortfall"] = ledger.owed
+    columns |= {
+        "flight_shortfall": to_date.owed * has_goal,
+        "finish_chance": _finite(np.where(has_goal, _finished(to_date), np.nan)),
+        "final_cpm": columns["delivered_cpm"],
+        "even_line_impressions": _finite(np.where(has_goal, to_date.goal, np.nan)),
+    }
     return PLANS.rows(**{name: columns.get(name, pa.nulls(len(contracts))) for name in PLANS.body.names})
 
 
 def _accounts(
-    publisher: str, contracts: Sequence[Contract], ledger: DeliveryToDate, verdicts: Sequence[Verdict]
+    inputs: PublisherInputs,
+    contracts: Sequence[Contract],
+    to_date: DeliveryToDate,
+    verdicts: Sequence[Verdict],
+    unmet: Floats,
 ) -> dict[str, object]:
+    rate = np.array([np.nan if c.rate_cpm is None else c.rate_cpm for c in contracts], float)
     return {
-        "publisher": [publisher] * len(contracts),
+        "publisher": [inputs.publisher] * len(contracts),
         "contract_id": [contract.contract_id for contract in contracts],
         "start_date": [contract.start_date for contract in contracts],
         "end_date": [contract.end_date for contract in contracts],
         "targeting": [contract.targeting.text for contract in contracts],
         "priority": [contract.priority for contract in contracts],
-        "goal_impressions": ledger.goal,
-        "target_cpm": _finite(ledger.target),
-        "delivered_impressions": ledger.delivered_before,
-        "delivered_cpm": _mean(ledger.spend, ledger.priced),
-        "delivery_source": [ledger.source] * len(contracts),
-        "last_day_impressions": _finite(ledger.last_day),
-        "last_day_cpm": _finite(ledger.last_day_cpm),
+        "pacing": [contract.pacing for contract in contracts],
+        "share": [contract.share for contract in contracts],
+        "as_of": [inputs.as_of] * len(contracts),
+        "goal_impressions": to_date.goal,
+        "target_cpm": _finite(to_date.target),
+        "delivered_impressions": to_date.delivered_before,
+        "today_impressions": to_date.today,
+        "delivered_cpm": _mean(to_date.spend, to_date.priced),
+        "delivery_source": [to_date.source] * len(contracts),
+        "last_day_impressions": _finite(to_date.last_day),
+        "last_day_cpm": _finite(to_date.last_day_cpm),
+        "rate_cpm": _finite(rate),
+        "revenue_at_risk": _finite(rate * unmet / 1000),
         "status": [verdict.status for verdict in verdicts],
         "reason": [verdict.reason for verdict in verdicts],
+    }
+
+
+def _finished(to_date: DeliveryToDate) -> Floats:
+    return (to_date.delivered >= FINISHED * to_date.goal).astype(float)
+
+
+def _market_price(day: Day) -> Floats:
+    """The mean price of each contract's supply in its open hours, or in all hours if it does not bid."""
+    problem, eligible = day.problem, day.flights.eligible[:, day.flights.now]
+    value = problem.supply * (problem.landscapes @ problem.prices)
+    by_segment = (eligible.T @ sum_by(day.segment, x, eligible.shape[0]) for x in (value, problem.supply))
+    any_hour = ratio(next(by_segment), next(by_segment), np.nan)
+    return ratio(problem.eligible.T @ value, problem.eligible.T @ problem.supply, any_hour)
+
+
+def _line_now(day: Day) -> Floats:
+    """Where each pace line stands. Within a day it follows the traffic or, with limited hours, the clock."""
+    flights, (morning, by_clock, night) = day.flights, day.elapsed
+    eligible = flights.eligible[:, flights.now].T
+    passed = 1 - ratio(eligible @ day.forecast.supply[:, 0], eligible @ day.forecast.forecast, 1.0).clip(
+        max=1
+    )
+    by_traffic = np.array([day.inputs.as_of is not None and not c.timed for c in flights.live], bool)
+    elapsed = np.where(by_traffic, morning + passed * (night - morning), by_clock)
+    return np.where(
+        flights.share[flights.now] > 0, np.nan, flights.to_date.goal * pace_line(flights.live, elapsed)
+    )
+
+
+def _distributions(prices: Floats, probability: Floats) -> dict[str, pa.ListArray]:
+    row, price = np.nonzero(probability)
+    offsets = np.searchsorted(row, np.arange(len(probability) + 1))
+    return {
+        "price_cpm": lists(offsets, prices[price]),
+        "probability": lists(offsets, probability[row, price]),
     }
 
 

@@ -17,18 +17,21 @@ NEGLIGIBLE = 1e-3
 
 
 def verify(bid_tables: pa.Table, landscapes: pa.Table, plans: pa.Table) -> None:
-    """Raise ``PlanError`` unless one publisher's bid rows, integrated over its landscapes, give its plans."""
+    """Raise ``PlanError`` unless one publisher's bid rows, integrated over its landscapes, give its plans.
+
+    Bid rows for a part of the day need a landscape with the same ``minutes``.
+    """
     _require_well_formed(_curves(bid_tables))
     known = bid_tables.filter(pc.not_equal(bid_tables["segment"], UNSEEN))
     planned = plans["expected_impressions"].to_numpy() * plans["overbid"].fill_null(1).to_numpy()
     mean_price = plans["expected_cpm"].fill_null(0).to_numpy()
     won, paid = np.zeros((2, len(planned)))
     if known.num_rows:
-        used, segment = np.unique(_positions(known, landscapes, "segment"), return_inverse=True)
+        used, segment = np.unique(_positions(_places(known), _places(landscapes)), return_inverse=True)
         prices, probability = _dense(landscapes.take(used))
         supply = landscapes["supply"].to_numpy()[used]
         totals = win_totals(_curves(known), segment, prices, probability, supply)
-        contract = _positions(known, plans, "contract_id")
+        contract = _positions(known["contract_id"], plans["contract_id"])
         won, paid = (sum_by(contract, total, len(planned)) for total in totals)
 
     slack = TOLERANCE * planned + NEGLIGIBLE
@@ -62,8 +65,16 @@ def _require_well_formed(curves: BidCurves) -> None:
         )
 
 
-def _positions(rows: pa.Table, keys: pa.Table, column: str) -> Ints:
-    return pc.index_in(rows[column], keys[column].combine_chunks()).to_numpy()
+def _places(rows: pa.Table) -> pa.ChunkedArray:
+    """Each row's segment and any minutes, as one text."""
+    if "minutes" not in rows.column_names or rows["minutes"].null_count == rows.num_rows:
+        return rows["segment"]
+    minutes = pc.binary_join(rows["minutes"].cast(pa.list_(pa.string())), ",")
+    return pc.binary_join_element_wise(rows["segment"], minutes, "\n", null_handling="skip")
+
+
+def _positions(values: pa.ChunkedArray, keys: pa.ChunkedArray) -> Ints:
+    return pc.index_in(values, keys.combine_chunks()).to_numpy()
 
 
 def _ragged(column: pa.ChunkedArray) -> tuple[Ints, Floats]:

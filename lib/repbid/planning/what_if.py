@@ -1,25 +1,28 @@
 """What a proposed contract would do to a publisher's book."""
 
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
 from repbid.arrays import Floats, ratio
 from repbid.errors import InputError
-from repbid.forecast.publisher import Forecast, read_market
-from repbid.model.contract import Contract
-from repbid.model.inputs import PublisherInputs, flight_days
-from repbid.model.targeting import eligibility, unmatched
-from repbid.planning.pacing import pace_flights
-from repbid.planning.problem import DayProblem, explored_share, priorities, targets
+from repbid.forecast.publisher import Forecast, fit_forecast
+from repbid.model.contract import OPEN_END, Contract
+from repbid.model.inputs import PublisherInputs
+from repbid.model.targeting import unmatched
+from repbid.planning.flights import Flights, read_flights
+from repbid.planning.pools import pool_by_contracts
+from repbid.planning.problem import DayProblem, explored_share
+from repbid.planning.program import Program, few_periods
 from repbid.settings import Settings
 from repbid.solver import frontier
 from repbid.words import count, cpm, some
 
 #: Smaller changes in a price, as a fraction of it, or in a distance are not worth a row.
 NOTICEABLE = 0.001
+OPEN_END_DAYS = 28
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,21 +42,38 @@ class WhatIf:
         return self.summary
 
 
-def assess(book: PublisherInputs, day: date, settings: Settings, proposal: Contract) -> WhatIf:
-    """Plan the proposal's flight with and without it, from what is known before ``day``."""
-    _validate(book, day, proposal)
-    fuller = replace(book, contracts=(*book.contracts, proposal))
-    market = read_market(fuller, day, settings, until=proposal.end_date)
-    if (proposal.end_date - day).days >= market.supply.shape[1]:
+def assess(inputs: PublisherInputs, day: date, settings: Settings, proposal: Contract) -> WhatIf:
+    """Plan the proposal's flight with and without it, from what is known before ``day``.
+
+    The proposal is taken to be active, whatever its status. One with an open end is assessed for four weeks.
+    """
+    _validate(inputs, day, proposal)
+    proposal, notes = replace(proposal, status="active"), []
+    if proposal.end_date == OPEN_END:
+        proposal = replace(proposal, end_date=proposal.start_date + timedelta(OPEN_END_DAYS - 1))
+        notes.append(f"It has no end, so these figures are for its first {OPEN_END_DAYS} days.")
+    fuller = replace(inputs, contracts=(*inputs.contracts, proposal), as_of=None)
+    forecast = fit_forecast(fuller, day, settings, until=proposal.end_date)
+    if (proposal.end_date - day).days >= forecast.supply.shape[1]:
         raise InputError(
-            f"The proposal's end_date, {proposal.end_date}, is past the {market.supply.shape[1]} days that "
+            f"The proposal's end_date, {proposal.end_date}, is past the {forecast.supply.shape[1]} days that "
             "are forecast. Propose the part of the flight that lies within them."
         )
-    _, before = _outlook(book, day, settings, market, proposal)
-    problem, after = _outlook(fuller, day, settings, market, proposal)
+    flights = read_flights(fuller, day, settings, forecast)
+    place = [contract.contract_id for contract in flights.contracts].index(proposal.contract_id)
+    proposal = flights.contracts[place]
+    if not any(period.open[place] for period in flights.periods):
+        raise InputError("The proposal's dayparts leave no time within its flight. Change one of them.")
+
+    # A proposal of nothing leaves the periods as they are, so that both plans cover the same auctions.
+    nothing = replace(proposal, impressions=0, share=None)
+    without = read_flights(replace(fuller, contracts=(*inputs.contracts, nothing)), day, settings, forecast)
+    _, before = _solve_window(without, place, forecast, settings)
+    problem, after = _solve_window(flights, place, forecast, settings)
     own = after.loc[proposal.contract_id]
-    displaced = _changes(before, after)
+    displaced = _changes(before.drop(proposal.contract_id), after)
     cost = (after["spend"].sum() - before["spend"].sum()) / 1000
+    notes += unmatched(proposal.targeting, forecast.known)
     return WhatIf(
         fits=not (own["shortfall"] or displaced["impressions_lost"].any()),
         shortfall=float(own["shortfall"]),
@@ -61,68 +81,60 @@ def assess(book: PublisherInputs, day: date, settings: Settings, proposal: Contr
         effective_target_cpm=float(own["target_cpm"]),
         spot_cost=float(cost),
         displaced=displaced,
-        frontier=_frontier(problem, problem.contracts.index(proposal)),
-        summary=" ".join(
-            [*_sentences(proposal, own, displaced, cost), *unmatched(proposal.targeting, market.known)]
-        ),
+        frontier=_frontier(problem, place),
+        summary=" ".join([*_sentences(proposal, own, displaced, cost), *notes]),
     )
 
 
-def _validate(book: PublisherInputs, day: date, proposal: Contract) -> None:
+def _validate(inputs: PublisherInputs, day: date, proposal: Contract) -> None:
     problems = []
-    if any(contract.contract_id == proposal.contract_id for contract in book.contracts):
+    if any(contract.contract_id == proposal.contract_id for contract in inputs.contracts):
         problems.append(f"The proposal's contract_id, {proposal.contract_id!r}, is taken. Choose another.")
     if proposal.start_date < day:
         problems.append(
             f"The proposal's start_date, {proposal.start_date}, is before {day}. Move one of them."
         )
-    if not book.cells.between(date.min, day).segments:
+    if not inputs.cells.between(date.min, day).segments:
         problems.append(
-            f"The proposal's publisher, {book.publisher!r}, has no recent logs. Check its spelling."
+            f"The proposal's publisher, {inputs.publisher!r}, has no recent logs. Check its spelling."
         )
     if problems:
         raise InputError(problems)
 
 
-def _outlook(
-    book: PublisherInputs, day: date, settings: Settings, market: Forecast, window: Contract
+def _solve_window(
+    flights: Flights, own: int, forecast: Forecast, settings: Settings
 ) -> tuple[DayProblem, pd.DataFrame]:
-    """Whole flights' shortfalls, and the days of ``window`` solved as one, each flight spread evenly."""
-    pace = pace_flights(book, day, settings, market)
-    contracts = pace.contracts + pace.later
-    eligible = eligibility([contract.targeting for contract in contracts], market.known)
-    eligible.resize(len(market.segments), len(contracts))
-    days = np.arange(market.supply.shape[1])
-    first, after = flight_days(contracts, day)
-    flying = (days >= first[:, None]) & (days < after[:, None])
-    inside = (days >= (window.start_date - day).days) & (days <= (window.end_date - day).days)
-    daily = (eligible.T @ market.supply) * flying
-    in_sight = ratio(flying.sum(axis=1), after - first.clip(0))
-    owed = np.append(pace.ledger.owed, [contract.impressions for contract in pace.later])
-    part = in_sight * ratio(daily[:, inside].sum(axis=1), daily.sum(axis=1))
+    """Whole flights' shortfalls, and the time in which ``own`` is open with each flight spread evenly."""
+    window = [period for period in flights.periods if period.open[own]]
+    shortfall = Program(flights, forecast, settings).fit().shortfall
+    pools = pool_by_contracts(forecast, flights.eligible, few_periods(window, flights, forecast))
+    inside = flights.period_supply[[period.open[own] for period in flights.periods]]
     problem = DayProblem(
-        segments=market.segments,
-        contracts=contracts,
-        prices=market.prices,
-        landscapes=market.probability,
-        supply=market.supply[:, inside].sum(axis=1),
-        eligible=eligible,
-        demand=(owed - pace.flight_shortfall).clip(0) * part,
-        target=np.append(pace.ledger.day_target, targets(pace.later)),
-        priority=priorities(contracts),
+        segments=("",) * len(pools.supply),
+        contracts=flights.contracts,
+        prices=pools.prices,
+        landscapes=pools.landscapes,
+        supply=pools.supply,
+        eligible=pools.eligible,
+        demand=(flights.demand - shortfall).clip(0) * ratio(inside.sum(axis=0), flights.supply),
+        target=flights.target,
+        priority=flights.priority,
         objective=settings.plan.objective,
         method=settings.plan.method,
         explore=explored_share(settings),
     )
     plan = problem.solve()
     columns = {
-        "shortfall": pace.flight_shortfall,
+        "owed": flights.owed,
+        "shortfall": shortfall * flights.win_ratio / flights.in_sight,
         "spend": plan.spend,
         "cpm": ratio(plan.spend, plan.delivered, np.nan),
         "target_cpm": plan.effective_target,
         "distance": plan.distance,
     }
-    return problem, pd.DataFrame(columns, pd.Index([c.contract_id for c in contracts], name="contract_id"))
+    names = pd.Index([contract.contract_id for contract in flights.contracts], name="contract_id")
+    return problem, pd.DataFrame(columns, names)
 
 
 def _changes(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
@@ -153,7 +165,7 @@ def _frontier(problem: DayProblem, own: int) -> pd.DataFrame:
 
 
 def _sentences(proposal: Contract, own: pd.Series, displaced: pd.DataFrame, cost: float) -> list[str]:
-    goal, name = count(proposal.impressions), proposal.contract_id
+    goal, name = count(own["owed"]), proposal.contract_id
     if np.isnan(own["cpm"]):
         return [f"{name} does not fit: no traffic is left for it within its targeting."]
     losers = displaced[displaced["impressions_lost"] > 0]
@@ -170,6 +182,9 @@ def _sentences(proposal: Contract, own: pd.Series, displaced: pd.DataFrame, cost
             f"It takes {count(losers['impressions_lost'].sum())} from {some(losers['contract_id'])}."
         )
     sentences.append(f"It pays {cpm(own['cpm'])} CPM, and spot revenue falls by {cost:,.2f}.")
+    if proposal.rate_cpm is not None:
+        revenue = proposal.rate_cpm * (own["owed"] - own["shortfall"]) / 1000
+        sentences.append(f"At its rate it earns {revenue:,.2f}.")
     if proposal.target_cpm is not None and own["target_cpm"] > proposal.target_cpm * (1 + NOTICEABLE):
         sentences.append(f"Its target of {cpm(proposal.target_cpm)} CPM cannot be met.")
     if displaced["target_raised"].any():

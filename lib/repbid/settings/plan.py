@@ -34,6 +34,14 @@ class PlanSettings(Section):
         description="The most that a contract chooses to run ahead of the even line, as a fraction of its "
         "goal. Within that, it aims to finish one day early.",
     )
+    behind: float | None = Field(
+        None,
+        ge=0,
+        le=1,
+        description="The most that a contract chooses to fall behind the even line to wait for cheaper "
+        "auctions, as a fraction of its goal. By default it equals ahead. Larger values of both save spend "
+        "in tight books, and make delivery less even.",
+    )
     lag_days: int = Field(
         0,
         ge=0,
@@ -52,3 +60,8 @@ class PlanSettings(Section):
         description="Whether to scale your own forecast by how the logs have compared with it in the last "
         "week. Leave it off if the logs are an unweighted sample.",
     )
+
+    @property
+    def most_behind(self) -> float:
+        """``behind``, or its default."""
+        return self.ahead if self.behind is None else self.behind

@@ -1,5 +1,7 @@
 """The tables that explain a day's plan."""
 
+import pyarrow as pa
+
 from repbid.tables.table import (
     CONTRACT_ID,
     COUNT,
@@ -15,6 +17,12 @@ from repbid.tables.table import (
     Table,
 )
 
+MINUTES = Column(
+    "minutes",
+    pa.list_(pa.int32()),
+    "When the row applies, as from, to, from, to...; null for all day [minutes since the day's start].",
+)
+
 LANDSCAPES = Table(
     "landscapes",
     "Each segment's supply and distribution of the highest outside bid.",
@@ -22,7 +30,7 @@ LANDSCAPES = Table(
         *STAMP,
         PUBLISHER,
         SEGMENT,
-        Column("supply", NUMBER, "The supply that was planned against, after the margin [auctions]."),
+        Column("supply", NUMBER, "The rest of the day's supply, after the margin [auctions]."),
         Column("forecast_supply", NUMBER, "The day's forecast, before the margin [auctions]."),
         Column("observed_auctions", NUMBER, "The size of the sample in the lookback [auctions]."),
         Column("price_cpm", NUMBERS, "Increasing prices; 0 is no outside bid [CPM]."),
@@ -52,6 +60,7 @@ ALLOCATIONS = Table(
         Column("cap", NUMBER, "The curve's ceiling [share of auctions]."),
         Column("expected_impressions", NUMBER, "Wins on the planned supply if never stopped [impressions]."),
         Column("expected_cpm", NUMBER, "The mean outside price of those wins [CPM]."),
+        MINUTES,
     ),
 )
 
@@ -66,16 +75,16 @@ PLANS = Table(
         Column("end_date", DATE, "The flight's last day."),
         Column("targeting", TEXT, "The traffic on which the contract may bid; empty for all of it."),
         Column("priority", COUNT, "A lower number is served first; null is served last [rank]."),
-        Column("goal_impressions", NUMBER, "The whole flight's goal [impressions]."),
+        Column("goal_impressions", NUMBER, "The whole flight's goal; 0 for a share of voice [impressions]."),
         Column("delivered_impressions", NUMBER, "Delivery before plan_date [impressions]."),
-        Column("delivered_cpm", NUMBER, "The mean outside price of that delivery [CPM]."),
+        Column("delivered_cpm", NUMBER, "The mean outside price of all delivery so far [CPM]."),
         Column("delivery_source", TEXT, "Where delivery comes from: logs, table or assumed."),
         Column("last_day_impressions", NUMBER, "Delivery on the day before; null if unknown [impressions]."),
         Column("last_day_cpm", NUMBER, "The mean outside price of that day's delivery [CPM]."),
-        Column("demand", NUMBER, "What the day should deliver [impressions]."),
-        Column("expected_impressions", NUMBER, "Expected wins on the planned supply [impressions]."),
+        Column("demand", NUMBER, "What the day, after any as_of, should deliver [impressions]."),
+        Column("expected_impressions", NUMBER, "Expected delivery on the planned supply [impressions]."),
         Column("shortfall", NUMBER, "The part of demand that does not fit [impressions]."),
-        Column("overbid", NUMBER, "Wins if not stopped at the goal, over expected_impressions [ratio]."),
+        Column("overbid", NUMBER, "The bids' wins if never stopped, over expected_impressions [ratio]."),
         Column("flight_shortfall", NUMBER, "The part of the goal forecast to stay unmet [impressions]."),
         Column("target_cpm", NUMBER, "The contract's limit on its mean price; null for none [CPM]."),
         Column("day_target_cpm", NUMBER, "The day's limit, given the spend so far [CPM]."),
@@ -84,10 +93,26 @@ PLANS = Table(
         Column("expected_spend", NUMBER, "The spot revenue that the day's wins give up [currency]."),
         Column("market_cpm", NUMBER, "The mean price of all eligible supply [CPM]."),
         Column("distance", NUMBER, "Distance from the ideal share, by the objective; 0 is ideal [no unit]."),
-        Column("status", TEXT, "ok, finished, target_raised, at_risk, short, no_supply or ended (short)."),
+        Column(
+            "status",
+            TEXT,
+            "ok, finished, paused, draft, canceled, target_raised, at_risk, short, no_supply or ended.",
+        ),
         Column("reason", TEXT, "What gave way, by how much, why, and what to do."),
         Column("asked_from_hour", NUMBERS, "When each of the day's plans so far began [hours into the day]."),
         Column("asked_share", NUMBERS, "The part of its eligible traffic that each would win [fraction]."),
         Column("asked_cap", NUMBERS, "The daily_cap of each [impressions]."),
+        Column("finish_chance", NUMBER, "The chance of ending with 99% of the goal or more [probability]."),
+        Column("final_cpm", NUMBER, "The forecast mean outside price of the whole flight [CPM]."),
+        Column("as_of", pa.timestamp("us", "UTC"), "The instant from which a replan starts; otherwise null."),
+        Column("today_impressions", NUMBER, "Delivery from the start of plan_date to as_of [impressions]."),
+        Column("even_line_impressions", NUMBER, "What its pacing would have delivered by now [impressions]."),
+        Column("pacing", TEXT, "even, front_loaded or asap."),
+        Column("share", NUMBER, "The part of its traffic that a share of voice is promised [fraction]."),
+        Column(
+            "win_ratio", NUMBER, "The delivered impressions that each planned win is taken to give [ratio]."
+        ),
+        Column("rate_cpm", NUMBER, "What the advertiser pays [CPM]."),
+        Column("revenue_at_risk", NUMBER, "rate_cpm on the impressions that may stay unmet [currency]."),
     ),
 )

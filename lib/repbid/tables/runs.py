@@ -5,7 +5,7 @@ import pyarrow as pa
 from repbid.tables.table import COUNT, NUMBER, STAMP, TEXT, TEXTS, Column, Table
 
 #: The values of ``plans.status`` that need nobody's attention. Any other contract is at risk.
-HEALTHY = ("ok", "finished")
+HEALTHY = ("ok", "finished", "paused", "draft", "canceled")
 
 _INSTANT = pa.timestamp("us", "UTC")
 

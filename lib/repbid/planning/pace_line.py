@@ -1,0 +1,68 @@
+"""The line that a flight's delivery should follow.
+
+The even line is the goal times the part of the flight's open time that has passed: of its days or, with
+times or day parts, of the hours in which it may bid.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+
+import numpy as np
+
+from repbid.arrays import Floats
+from repbid.model.contract import Contract
+from repbid.model.schedule import windows
+
+#: A front-loaded flight starts this much faster than an even one, and slows steadily to as much slower.
+FRONT_LOAD = 0.25
+_WEEK = 7
+
+
+def pace_line(contracts: Sequence[Contract], elapsed: Floats) -> Floats:
+    """The part of each goal that is due once the part ``elapsed`` of the flight's open time has passed."""
+    front_loaded = np.array([contract.pacing == "front_loaded" for contract in contracts], bool)
+    return elapsed + FRONT_LOAD * front_loaded * elapsed * (1 - elapsed)
+
+
+def elapsed_parts(contracts: Sequence[Contract], day: date, zone: str, as_of: datetime | None) -> Floats:
+    """(3, contracts): the part of each flight's open time before ``day``, ``as_of`` and the next day.
+
+    Without ``as_of`` the first two are equal. All three are 0 for a share of voice.
+    """
+    parts = np.zeros((3, len(contracts)))
+    for j, contract in enumerate(contracts):
+        if contract.share is not None:
+            continue
+        if not contract.timed and as_of is None:
+            before, days = (
+                (day - contract.start_date).days,
+                (contract.end_date - contract.start_date).days + 1,
+            )
+            parts[:, j] = before / days, before / days, (before + 1) / days
+            continue
+        running = replace(contract, status="active")
+        spans = windows(running, day, zone)
+        today = sum((end - start).total_seconds() for start, end in spans)
+        passed = sum(
+            (min(end, as_of) - start).total_seconds() for start, end in spans if as_of and start < as_of
+        )
+        earlier = _open_seconds(running, contract.start_date, (day - contract.start_date).days, zone)
+        whole = (
+            earlier + today + _open_seconds(running, day + timedelta(1), (contract.end_date - day).days, zone)
+        )
+        parts[:, j] = np.array([earlier, earlier + passed, earlier + today]) / whole if whole else 1
+    return parts
+
+
+def _open_seconds(contract: Contract, first: date, days: int, zone: str) -> float:
+    """The open time in ``days`` days from ``first``. Between the first and the last, every week is alike."""
+    if not contract.timed:
+        return days * timedelta(1).total_seconds()
+    times = dict.fromkeys((0, days - 1) if days else (), 1)
+    times |= {offset: len(range(offset, days - 1, _WEEK)) for offset in range(1, min(_WEEK + 1, days - 1))}
+    return sum(
+        count * (end - start).total_seconds()
+        for offset, count in times.items()
+        for start, end in windows(contract, first + timedelta(offset), zone)
+    )
