@@ -53,7 +53,7 @@ def _pool(forecast: Forecast, eligible: csr_array, periods: Sequence[Period], gr
         supply += sum_by(pool, size, len(first))
         used, row = np.unique(pool, return_inverse=True)
         merge = csr_array((size, (row, np.arange(segments))), (len(used), segments))
-        auctions[used] += merge @ probability
+        auctions[used] += (merge @ probability).clip(0)
 
     bidders = csr_array(eligible[first_segment])
     pair_pool = np.repeat(np.arange(len(first)), np.diff(bidders.indptr))
