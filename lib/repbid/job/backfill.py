@@ -23,6 +23,7 @@ from repbid.store.delta import Warehouse
 from repbid.store.history import finished_days
 from repbid.store.publish import Attempt
 from repbid.store.tickets import take_ticket
+from repbid.store.records import earlier_plans
 
 
 def backfill(
@@ -63,12 +64,17 @@ def backfill(
 def _fill_day(recorder: Recorder, inputs: Inputs, logs: Logs, finished: tuple[str, str] | None) -> RunResult:
     """Publish a day, unless the run id and digest in ``finished`` show that it stands already."""
     day = recorder.attempt.day
-    if finished and finished[1] == _Digest(inputs.settings, day).of(inputs.for_day(logs, day)):
+    with recorder.step("plan", f"Reading the plans before {day}"):
+        earlier = earlier_plans(recorder.warehouse, inputs.contracts, day)
+
+    def publishers() -> Iterable[PublisherInputs]:
+        return map(earlier.add_to, inputs.for_day(logs, day))
+
+    if finished and finished[1] == _Digest(inputs.settings, day).of(publishers()):
         log.info(f"Skipping {day}: it is already planned from the same inputs")
         return recorder.result(outcome="skipped", run_id=finished[0], input_digest=finished[1])
     digest = _Digest(inputs.settings, day)
-    publishers = map(digest.add, inputs.for_day(logs, day))
-    planned = plan_and_publish(recorder, inputs, publishers, len(logs.publishers))
+    planned = plan_and_publish(recorder, inputs, map(digest.add, publishers()), len(logs.publishers))
     return recorder.published(planned, digest.hash.hexdigest())
 
 
@@ -84,8 +90,11 @@ class _Digest:
         contracts = [{**vars(c), "targeting": c.targeting.text} for c in publisher.contracts]
         delivery = [row for row in publisher.delivery or () if row.day < self.day]
         labels = (publisher.publisher, cells.segments, cells.contracts, sorted(cells.hours.items()))
-        self.hash.update(repr((labels, contracts, delivery, publisher.forecast)).encode())
-        for column in (cells.day, cells.segment, cells.contract, cells.low, cells.high, cells.auctions):
+        self.hash.update(
+            repr((labels, contracts, delivery, publisher.forecast, publisher.earlier_plans)).encode()
+        )
+        columns = cells.day, cells.segment, cells.contract, cells.low, cells.high, cells.auctions
+        for column in (*columns, *vars(cells.hourly).values()):
             self.hash.update(np.ascontiguousarray(column, np.float64).data)
         return publisher
 

@@ -18,6 +18,7 @@ from repbid.store.delta import Warehouse
 from repbid.store.history import standing_plans
 from repbid.store.publish import Attempt, publish
 from repbid.store.tickets import take_ticket
+from repbid.store.records import earlier_plans
 
 
 def run(
@@ -48,7 +49,10 @@ def run(
         with recorder.step("logs", f"Reducing the logs before {as_of or day} to histograms"):
             logs = inputs.logs(spark, day, day, stop=inputs.log_stop(day), cache=warehouse)
         recorder = replace(recorder, logs=logs)
-        planned = plan_and_publish(recorder, inputs, inputs.for_day(logs, day), len(logs.publishers))
+        with recorder.step("plan", f"Reading the plans before {day}"):
+            earlier = earlier_plans(warehouse, inputs.contracts, day, replan=as_of is not None)
+        publishers = map(earlier.add_to, inputs.for_day(logs, day))
+        planned = plan_and_publish(recorder, inputs, publishers, len(logs.publishers))
         return recorder.published(planned)
 
 

@@ -49,7 +49,7 @@ class Recorder:
             try:
                 yield
             finally:
-                self.seconds[name] = round(time.perf_counter() - started, 3)
+                self.seconds[name] = round(self.seconds.get(name, 0) + time.perf_counter() - started, 3)
         except Exception as error:
             outcome = "refused" if isinstance(error, InputError) else "failed"
             try:
