@@ -106,8 +106,11 @@ def test_the_size_of_the_blocks_does_not_matter(bounds, monkeypatch):
     whole = fit(cells)
     assert np.array_equal(fit(cells).probability, whole.probability)
     monkeypatch.setattr(counts, "BLOCK", 1000)
-    # Iteration stops block by block, which can move the edge of a bin.
-    assert fit(cells).mean_cpm == pytest.approx(whole.mean_cpm, rel=0.01 if bounds == "both" else 1e-9)
+    cut = fit(cells)
+    assert cut.prices == pytest.approx(whole.prices, rel=1e-6)
+    # A block with no bounds on one side has a closed form. Any other is iterated until each row's CDF is
+    # within 1e-4 of the same optimum, so two fits can differ by twice that.
+    assert cut.probability.cumsum(1) == pytest.approx(whole.probability.cumsum(1), abs=2e-4)
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -37,6 +37,7 @@ def estimate(
     as_exact = np.maximum(min(strength, steadying or strength), trace)
     current = normalized(complete(tally, prior) + as_exact * prior)
     seen = tally.exact + as_exact * prior + np.minimum(steadying, tally.size / 20) * current
+    moving = np.ones_like(tally.size, bool)
     for _ in range(max_steps):
         previous = current
         placed = seen + _share_between(tally.between, current)
@@ -46,7 +47,11 @@ def estimate(
             current = _product_limit(placed[:, ::-1], tally.at_least[:, ::-1])[:, ::-1]
         else:
             current = maximize(placed, tally.at_most, tally.at_least, current, tolerance)
-        if tally.between is None or np.abs(np.cumsum(current - previous, 1)).max() < tolerance:
+        if tally.between is None:
+            break
+        current = np.where(moving, current, previous)
+        moving &= np.abs(np.cumsum(current - previous, 1)).max(1, keepdims=True) >= tolerance
+        if not moving.any():
             break
     return normalized((tally.size + as_exact) * current + np.maximum(strength - as_exact, 0) * prior)
 

@@ -29,6 +29,8 @@ def maximize(seen: Floats, at_most: Floats, at_least: Floats, start: Floats, tol
     probability = 0.99 * start + 0.01 / bins
     pull = seen / probability + 0.1  # The dual variable: seen / probability at the optimum.
     shape, barrier = probability, np.full_like(size, 0.1)
+    # Each row stops on its own, so that its result does not depend on the rows beside it.
+    moving = np.ones_like(size, bool)
     for _ in range(MOST_STEPS):
         barrier = barrier * 0.1
         wanted = (seen + barrier * shape) / probability
@@ -37,10 +39,11 @@ def maximize(seen: Floats, at_most: Floats, at_least: Floats, start: Floats, tol
         relative = step / probability
         pull_step = wanted - pull * (1 + relative)
         length, pull_length = _step_length(relative), _step_length(pull_step / pull)
-        probability, pull = probability + length * step, pull + pull_length * pull_step
+        probability, pull = probability + moving * length * step, pull + moving * pull_length * pull_step
         # A row whose step was cut short is not ready for a weaker barrier.
         barrier = barrier * (10 - 9 * np.minimum(length, pull_length))
-        if barrier.max() < tolerance and np.abs(cdf_step).max() < tolerance:
+        moving &= np.maximum(barrier, np.abs(cdf_step).max(1, keepdims=True)) >= tolerance
+        if not moving.any():
             break
     return probability / probability.sum(1, keepdims=True)
 
