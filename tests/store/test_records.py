@@ -36,4 +36,4 @@ def test_recent_plans_and_each_contracts_latest_are_read(spark, tmp_path):
     found = earlier_plans(warehouse, inputs.contracts, DAY, replan=True).add_to(inputs).earlier_plans
     expected = [("stale", on(old)), ("daily", on(-2)), ("daily", on(-1)), ("daily", DAY)]
     assert [(record.contract_id, record.day) for record in found] == expected
-    assert found[0][2:] == (on(5), 90, 1, 2, (Ask(0, 0.1, 3), Ask(12, 0.2, 4)))
+    assert found[0][2:] == (on(5), 90, 1, 2, (Ask(0, 0.1, 3), Ask(12, 0.2, 4)), True)

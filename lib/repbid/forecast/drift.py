@@ -16,7 +16,7 @@ from scipy.special import stdtrit
 
 from repbid.arrays import Floats, Ints, ratio
 
-FALSE_ALARM = 0.02
+FALSE_ALARM = 0.005
 FEWEST_DAYS = 4
 #: Each day ahead keeps this part of the drift of the day before.
 DAMPING = 0.85

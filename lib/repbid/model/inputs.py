@@ -34,6 +34,7 @@ class PlanRecord(NamedTuple):
     delivered: float  #: Before ``day``.
     expected: float  #: The impressions that the day's last plan expected of the whole day.
     asks: tuple[Ask, ...] = ()  #: In order of time. Plans of earlier releases have none.
+    active: bool = True  #: False if it was paused, a draft or canceled.
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,8 @@
-"""Delivery where nothing reports it: what the earlier plans asked for, or else an even pace."""
+"""Delivery where nothing reports it.
+
+A contract is taken to have kept an even pace by its traffic. That would rewrite the past after an edit or a
+pause, so a contract that has had one goes on from what its latest plan counted and asked for.
+"""
 
 from collections.abc import Sequence
 from datetime import timedelta
@@ -9,10 +13,13 @@ from repbid.arrays import Floats, ratio
 from repbid.forecast.hours.clock import lengths
 from repbid.forecast.publisher import Forecast
 from repbid.model.contract import Contract
-from repbid.model.inputs import PublisherInputs
+from repbid.model.inputs import RECORD_DAYS, PublisherInputs
 from repbid.planning.open_traffic import OpenTraffic
 from repbid.planning.records import Records
 from repbid.planning.win_ratio import planned_wins
+
+#: A plan whose count is this many days' worth off the even line has gone on from an edit or a pause.
+OFF_LINE = 0.25
 
 
 def assumed_delivery(
@@ -20,17 +27,8 @@ def assumed_delivery(
 ) -> tuple[Floats, Floats]:
     """Each contract's delivery before the planned day, and on it up to ``as_of``."""
     records, traffic = Records(inputs, contracts, forecast), OpenTraffic(contracts, forecast)
-    day, before = forecast.day, np.zeros(len(contracts))
-    for j, contract in enumerate(contracts):
-        if record := records.standing(j, day - timedelta(1)):
-            # Going on from the latest plan, on its terms, keeps an edit or a pause from rewriting the past.
-            before[j] = record.delivered + np.ceil(record.expected - 1e-6)
-            unplanned = record.day + timedelta(1)
-            if unplanned < day and record.expected > 0 and record.goal > before[j]:
-                before[j] += (record.goal - before[j]) * traffic.part_past(j, unplanned, record.end_date)
-        elif contract.share is None and contract.status != "draft":
-            before[j] = contract.impressions * traffic.part_past(j, contract.start_date, contract.end_date)
-    before = np.floor(before + 1e-6)
+    day = forecast.day
+    before = np.floor([_before(j, contract, records, traffic) + 1e-6 for j, contract in enumerate(contracts)])
     if forecast.today is None:
         return before, np.zeros(len(contracts))
 
@@ -45,3 +43,28 @@ def assumed_delivery(
             days_left = (contract.end_date - day).days + 1
             today[j] = (contract.impressions - before[j]) / days_left * ratio(past[j].sum(), whole[j].sum())
     return before, np.floor(today.clip(0) + 1e-6)
+
+
+def _before(j: int, contract: Contract, records: Records, traffic: OpenTraffic) -> float:
+    start, end, day = contract.start_date, contract.end_date, records.day
+    goal = contract.impressions * (contract.status != "draft")
+    even = goal * traffic.part_before(j, day, start, end) if goal else 0.0
+    earlier = [record for record in records.of[j].values() if record.day < day]
+    if not earlier:
+        return even
+    latest = earlier[-1]
+    steady = goal > 0 and contract.pacing == "even"
+    steady &= all((r.goal, r.end_date, r.active) == (goal, end, True) for r in earlier)
+    if steady and (day - start).days > RECORD_DAYS:
+        off_line = abs(latest.delivered - goal * traffic.part_before(j, latest.day, start, end))
+        steady = off_line <= 1 + OFF_LINE * goal / ((end - start).days + 1)
+    if steady:
+        return even
+
+    counted, unplanned = latest.delivered + np.ceil(latest.expected - 1e-6), latest.day + timedelta(1)
+    # On days without a plan, servers went on with the latest one, on its terms.
+    if contract.share is not None:
+        counted += latest.expected * (day - unplanned).days
+    elif unplanned < day and latest.active and latest.goal > counted:
+        counted += (latest.goal - counted) * traffic.part_before(j, day, unplanned, latest.end_date)
+    return float(counted)

@@ -66,8 +66,8 @@ class OpenTraffic:
             found.append(self.within(day, auctions))
         return found
 
-    def part_past(self, j: int, first: date, last: date) -> float:
-        """The part of contract ``j``'s usual traffic from ``first`` to ``last`` that lies before today.
+    def part_before(self, j: int, day: date, first: date, last: date) -> float:
+        """The part of contract ``j``'s usual traffic from ``first`` to ``last`` that lies before ``day``.
 
         Plain days would not do: demand follows the weekdays' traffic, and the days must add up to the goal.
         """
@@ -78,9 +78,9 @@ class OpenTraffic:
             # An earlier plan may have had a later end than the contract has now.
             contract = replace(self._timed[j], end_date=max(last, self._timed[j].end_date))
             for place in range(len(offsets)):
-                day = first + timedelta(place)
-                daily[place] = week[self._weekday(day)] @ open_hours(contract, day, self.forecast.zone)
-        return float(ratio(daily[offsets < 0].sum(), daily.sum()))
+                then = first + timedelta(place)
+                daily[place] = week[self._weekday(then)] @ open_hours(contract, then, self.forecast.zone)
+        return float(ratio(daily[: max((day - first).days, 0)].sum(), daily.sum()))
 
     def _weekday(self, day: date) -> int:
         return (day - self.forecast.day).days % WEEK

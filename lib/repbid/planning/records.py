@@ -20,6 +20,7 @@ ASK_COLUMNS = ("asked_from_hour", "asked_share", "asked_cap")
 #: All the columns that a record is made from.
 RECORD_COLUMNS = (
     "contract_id",
+    "status",
     "end_date",
     "goal_impressions",
     "delivered_impressions",
@@ -92,9 +93,10 @@ def plan_records(plans: pa.Table, days: Sequence[date]) -> Iterator[PlanRecord]:
     """A record for each row of ``plans``, whose plan dates are ``days``. Older releases lack some columns."""
     names = plans.column_names
     columns = (plans[name].to_pylist() if name in names else [None] * len(days) for name in RECORD_COLUMNS)
-    for day, name, end, goal, delivered, today, expected, *asked in zip(days, *columns, strict=True):
+    for day, name, status, end, goal, delivered, today, expected, *asked in zip(days, *columns, strict=True):
         asks = tuple(map(Ask, *asked)) if asked[0] else ()
-        yield PlanRecord(name, day, end, goal, delivered, (today or 0.0) + (expected or 0.0), asks)
+        active = status not in ("paused", "draft", "canceled")
+        yield PlanRecord(name, day, end, goal, delivered, (today or 0.0) + (expected or 0.0), asks, active)
 
 
 def with_plan(records: Sequence[PlanRecord], plans: pa.Table, day: date) -> tuple[PlanRecord, ...]:

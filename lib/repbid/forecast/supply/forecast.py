@@ -1,4 +1,11 @@
-"""Forecasts one publisher's traffic: its total, and each segment's share of the total."""
+"""Forecasts one publisher's traffic: its total, times each segment's share of the total.
+
+Both are fitted by ``supply.weekly``, on the days that ``supply.gaps`` and ``supply.surges`` leave. Shares
+are steadier than counts, because what moves all segments together is in the total alone.
+
+Some of tomorrow's auctions come from segments never seen. Their share is put at that of the segments seen
+only once (Good, "The Population Frequencies of Species and the Estimation of Population Parameters", 1953).
+"""
 
 from dataclasses import dataclass
 from datetime import date
@@ -6,16 +13,17 @@ from datetime import date
 import numpy as np
 from scipy.special import ndtri
 
-from repbid.arrays import Bools, Floats, Ints
+from repbid.arrays import Bools, Floats, Ints, ratio
+from repbid.forecast.drift import damped_days
 from repbid.forecast.supply.gaps import Gap, review_days
 from repbid.forecast.supply.history import FEWEST_AUCTIONS, take_history
 from repbid.forecast.supply.surges import SPIKE, without_surges
-from repbid.forecast.supply.weekly import Belief, weekly_rates
+from repbid.forecast.supply.weekly import Belief, Rates, weekly_rates
 from repbid.model.histogram import Cells
 from repbid.settings.models import SupplySettings
 
-TOTAL = Belief(noise=0.1, shape=0.15, shape_days=1)
-SHARE = Belief(noise=0.1, shape=0.05, shape_days=0)
+TOTAL = Belief(noise=0.1, shape=0.15, shape_days=1, drift_days=10)
+SHARE = Belief(noise=0.1, shape=0.05, shape_days=0, drift_days=5)
 #: Segments are forecast this many at a time, to bound the memory.
 BLOCK = 2048
 #: A segment is rare if it has fewer rows than this, on at most half of the days.
@@ -53,32 +61,40 @@ def forecast_supply(cells: Cells, day: date, days: int, settings: SupplySettings
     review = review_days(history, settings)
     usable, totals = review.sound.copy(), (history.totals * review.scale)[review.sound]
     usable[review.sound], totals = without_surges(history.days[review.sound], totals, 1 / review.low_share)
-    total, total_error = weekly_rates(history.days[usable], totals[None], np.ones((1, len(totals))), TOTAL)
+    whole = weekly_rates(history.days[usable], totals[None], np.ones((1, len(totals))), TOTAL)
+    ahead = np.arange(day.toordinal(), day.toordinal() + days)
     # In erratic traffic, one rise after another could lift a day far above any that was seen.
-    total = np.minimum(total, SPIKE * history.totals.max())
+    total = np.minimum(_project(whole, history.days[usable][-1], ahead), SPIKE * history.totals.max())
 
     busy = usable & (history.totals > 0)
     if not busy.any():
         busy = history.totals > 0
     auctions = history.auctions[:, busy]
-    share, share_error = _shares(history.days[busy], auctions)
+    shares = _shares(history.days[busy], auctions)
+    share = _project(shares, history.days[busy][-1], ahead)
     # A segment that turned up only on partial days has nothing else to go by.
     share += (history.auctions[:, ~review.sound].sum(1) * ~auctions.any(1) / history.totals.sum())[:, None]
-    week = share / share.sum(0) * total
-    passing = _passing(auctions, week.sum(1))[:, None]
-
-    weekday = np.arange(day.toordinal(), day.toordinal() + days) % 7
+    mean = share * ratio(total, share.sum(0))
+    passing = _passing(auctions, shares.week.sum(1) + share[:, 0] * ~auctions.any(1))
     return SupplyForecast(
-        mean=(week * (1 - passing))[:, weekday],
-        unseen=(week * passing).sum(0)[weekday],
-        error=np.hypot(total_error, share_error),
-        total_error=float(total_error[0]),
+        mean=mean * (1 - passing[:, None]),
+        unseen=np.einsum("i,id->d", passing, mean),
+        error=np.hypot(whole.error, shares.error),
+        total_error=float(whole.error[0]),
         gaps=review.gaps,
     )
 
 
-def _shares(days: Ints, auctions: Floats) -> tuple[Floats, Floats]:
-    """Each segment's (n, 7) size beside the others on each weekday, and its relative error."""
+def _project(rates: Rates, last_day: int, ahead: Ints) -> Floats:
+    """(rows, days): the rates on the days ``ahead``, with the drift since ``last_day``."""
+    projected = rates.week[:, ahead % 7]
+    drifting = np.flatnonzero(rates.drift)
+    projected[drifting] *= np.exp(np.outer(rates.drift[drifting], damped_days(ahead - last_day)))
+    return projected
+
+
+def _shares(days: Ints, auctions: Floats) -> Rates:
+    """Each segment's size beside the others."""
     # Sizes are measured against the older segments, so that a launch does not look like their decline.
     live, totals = _launched(auctions), auctions.sum(0)
     base = auctions[live[:, 0]].sum(0)
@@ -86,12 +102,15 @@ def _shares(days: Ints, auctions: Floats) -> tuple[Floats, Floats]:
         base = totals
     # Rare segments keep their plain share. Fitting a trend or a shape to a few rows would inflate them.
     share, error = np.repeat(auctions.sum(1, keepdims=True) / base.sum(), 7, 1), np.ones(len(auctions))
+    slope = np.zeros(len(auctions))
     is_rare = (2 * (auctions > 0).sum(1) <= len(days)) & (auctions.sum(1) < RARE_ROWS * _row_weight(auctions))
     regular = np.flatnonzero(~is_rare)
     for start in range(0, len(regular), BLOCK):
         block = regular[start : start + BLOCK]
-        share[block], error[block] = weekly_rates(days, auctions[block], base * live[block], SHARE)
-    return share, error
+        share[block], slope[block], error[block] = weekly_rates(
+            days, auctions[block], base * live[block], SHARE
+        )
+    return Rates(share, slope, error)
 
 
 def _row_weight(auctions: Floats) -> float:

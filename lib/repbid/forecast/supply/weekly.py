@@ -1,19 +1,31 @@
-"""Fits a level times a weekday shape to each of many daily series.
+"""Fits a level, a weekday shape and a drift to each of many daily series.
 
-A shape is trusted as far as it repeats from week to week. A level is a blend of averages with long and
-short memories, each weighted by how well it forecast the series one day ahead.
+A series' count on day t is expected to be
+
+    exposure[t] * level * shape[weekday of t] * exp(drift * (t - last day)).
+
+- The **shape** starts as each weekday's counts over the weeks around them. It is shrunk toward 1 by
+  s r / (s r + e), where r is how often the weekday was seen, e the variance of a day, and s the variance
+  between weekdays: the credibility weight of Buhlmann, "Experience Rating and Credibility" (1967).
+- The **drift** is that of ``forecast.drift``, on the logarithms of the latest days without their shape.
+- The **level** is a blend of exponentially weighted averages with long and short memories. Each has the
+  weight (its sum of squared one-day-ahead errors)^(-days / 2), which is its likelihood under normal errors.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from repbid.arrays import Floats, Ints, ratio
+from repbid.forecast.drift import drift
 
 HALF_LIVES = (0.5, 1.0, 2.0, 4.0, 8.0, 16.0)
 #: A belief is worth this many days of data.
 BELIEF_DAYS = 2
 ROUNDS = 8
+#: A drift is measured on this many latest days, and is at most this much a day, in logs.
+DRIFT_DAYS, FASTEST_DRIFT = 21, 0.3
 
 
 @dataclass(frozen=True)
@@ -23,22 +35,41 @@ class Belief:
     noise: float  #: The relative deviation of a day from its expectation.
     shape: float  #: The relative deviation between weekdays.
     shape_days: int  #: The weight of a shape that has been seen only once.
+    drift_days: int  #: With fewer days than this, a drift cannot be told from the shape.
 
 
-def weekly_rates(days: Ints, counts: Floats, exposure: Floats, belief: Belief) -> tuple[Floats, Floats]:
-    """Each row's count per unit of exposure for each weekday, and the relative error of a day's forecast.
+class Rates(NamedTuple):
+    """Counts per unit of exposure."""
 
-    ``counts`` and ``exposure`` are (rows, days). The rates are (rows, 7), by ordinal modulo 7.
-    """
+    week: Floats  #: (rows, 7) by ordinal modulo 7, at the level of the last day.
+    drift: Floats  #: (rows,) the change per day, in logs.
+    error: Floats  #: (rows,) the relative standard error of a day's forecast.
+
+
+def weekly_rates(days: Ints, counts: Floats, exposure: Floats, belief: Belief) -> Rates:
+    """Fit each row of ``counts`` and ``exposure``, which are (rows, days). ``days`` are ordinals."""
     usual_noise = belief.noise**2 + np.minimum(ratio((exposure > 0).sum(1), counts.sum(1), 1), 1)
     shape, freedom = _shape(days, counts, exposure, usual_noise, belief)
-    level, noise, forecasts = _level(days, counts, exposure * shape[:, days % 7])
+    shaped = exposure * shape[:, days % 7]
+    slope = _drift(days, counts, shaped) if len(days) >= belief.drift_days else np.zeros(len(counts))
+    drifted = np.exp(slope[:, None] * np.maximum(days - days[-1], -DRIFT_DAYS))
+    level, noise, forecasts = _level(days, counts, shaped * drifted)
     variance = (forecasts * noise + BELIEF_DAYS * usual_noise) / (
         np.maximum(forecasts - freedom, 0) + BELIEF_DAYS
     )
     # The shape's own error adds to a day's noise.
     variance *= 1 + freedom / (forecasts + 1)
-    return level[:, None] * shape, np.sqrt(np.minimum(variance, 1))
+    return Rates(level[:, None] * shape, slope, np.sqrt(np.minimum(variance, 1)))
+
+
+def _drift(days: Ints, counts: Floats, exposure: Floats) -> Floats:
+    recent = days > days[-1] - DRIFT_DAYS
+    counts, exposure = counts[:, recent], exposure[:, recent]
+    # An empty day has no logarithm, and a series that has any is too sparse to show a drift.
+    live = (exposure > 0) & ((counts > 0) | (exposure == 0)).all(axis=1, keepdims=True)
+    logs = np.log(np.where(live, ratio(counts, exposure), 1))
+    counting = ratio(live.sum(axis=1), counts.sum(axis=1))
+    return drift(days[recent], logs, live.astype(float), counting).clip(-FASTEST_DRIFT, FASTEST_DRIFT)
 
 
 def _shape(
