@@ -14,13 +14,14 @@ from repbid.forecast.overrides import own_forecast
 from repbid.forecast.result import Forecast, Period
 from repbid.forecast.supply import Gap, forecast_supply
 from repbid.forecast.today import update_forecast
+from repbid.model.contract import OPEN_END
 from repbid.model.histogram import Cells
 from repbid.model.inputs import PublisherInputs, in_flight, model_start
 from repbid.model.segment import UNSEEN
 from repbid.settings import Settings
 from repbid.words import some
 
-__all__ = ["WEEK", "Forecast", "Period", "fit_forecast", "read_market", "update_forecast"]
+__all__ = ["LONGEST_HORIZON", "WEEK", "Forecast", "Period", "fit_forecast", "update_forecast"]
 
 WEEK = 7
 LONGEST_HORIZON = 53 * WEEK
@@ -96,9 +97,6 @@ def fit_forecast(
     )
 
 
-read_market = fit_forecast
-
-
 def _without_traffic(day: date, days: int, zone: str) -> Forecast:
     zero, no_hours = np.zeros(1), Cells.empty().hourly
     return Forecast(
@@ -138,9 +136,9 @@ def _fit_hours(
 def _horizon(inputs: PublisherInputs, day: date, until: date) -> int:
     """Days to the end of the flights in progress and of those that start during them.
 
-    A share of voice needs no forecast of its end, and neither does a contract that is not active.
+    A share of voice or an open end needs no forecast of its end, nor does a contract that is not active.
     """
-    goals = [contract for contract in inputs.contracts if contract.active and contract.share is None]
+    goals = [c for c in inputs.contracts if c.active and c.share is None and c.end_date != OPEN_END]
     last = max([until, *(contract.end_date for contract in in_flight(goals, day))])
     last = max([last, *(contract.end_date for contract in goals if contract.start_date <= last)])
     return min(max((last - day).days + 1, WEEK), LONGEST_HORIZON)

@@ -141,9 +141,8 @@ class Forecast:
             if offset == 0 and self.today:
                 shift += (weight * self.today.price_shift).sum(axis=1)
                 if self.today.landscapes is not landscapes:
-                    landscapes = landscapes + weight.sum(axis=1)[:, None] * (
-                        self.today.landscapes - landscapes
-                    )
+                    todays = weight.sum(axis=1, keepdims=True).clip(max=1)
+                    landscapes = todays * self.today.landscapes + (1 - todays) * landscapes
         return Period(supply, tilt(self.prices, landscapes, shift, more_bids))
 
     def _by_hour(self, days: Sequence[int], hours: Floats) -> Iterator[tuple[int, Floats]]:

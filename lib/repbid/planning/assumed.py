@@ -63,8 +63,8 @@ def _before(j: int, contract: Contract, records: Records, traffic: OpenTraffic) 
 
     counted, unplanned = latest.delivered + np.ceil(latest.expected - 1e-6), latest.day + timedelta(1)
     # On days without a plan, servers went on with the latest one, on its terms.
-    if contract.share is not None:
-        counted += latest.expected * (day - unplanned).days
+    if contract.share is not None or contract.pacing != "even":
+        counted = min(counted + latest.expected * (day - unplanned).days, latest.goal or np.inf)
     elif unplanned < day and latest.active and latest.goal > counted:
         counted += (latest.goal - counted) * traffic.part_before(j, day, unplanned, latest.end_date)
     return float(counted)

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from repbid.arrays import Floats, ratio
 from repbid.forecast.hours.clock import HOURS, by_hour
-from repbid.forecast.publisher import WEEK, Forecast
+from repbid.forecast.publisher import LONGEST_HORIZON, WEEK, Forecast
 from repbid.model.contract import Contract
 from repbid.model.histogram import Cells
 from repbid.model.schedule import open_hours
@@ -72,7 +72,9 @@ class OpenTraffic:
         Plain days would not do: demand follows the weekdays' traffic, and the days must add up to the goal.
         """
         week = self._week[:, j] if self._week[:, j].any() else np.ones((WEEK, HOURS))
-        offsets = np.arange((first - self.forecast.day).days, (last - self.forecast.day).days + 1)
+        days = (last - first).days + 1
+        counted = min(days, (day - first).days + LONGEST_HORIZON)
+        offsets = (first - self.forecast.day).days + np.arange(counted)
         daily = week.sum(axis=1)[offsets % WEEK]
         if j in self._timed:
             # An earlier plan may have had a later end than the contract has now.
@@ -80,7 +82,8 @@ class OpenTraffic:
             for place in range(len(offsets)):
                 then = first + timedelta(place)
                 daily[place] = week[self._weekday(then)] @ open_hours(contract, then, self.forecast.zone)
-        return float(ratio(daily[: max((day - first).days, 0)].sum(), daily.sum()))
+        # Days past the horizon, which an open end has by the million, are taken to be average.
+        return float(ratio(daily[: max((day - first).days, 0)].sum(), daily.mean() * days))
 
     def _weekday(self, day: date) -> int:
         return (day - self.forecast.day).days % WEEK

@@ -118,9 +118,6 @@ def delivery_to_date(
     )
 
 
-read_ledger = delivery_to_date
-
-
 def _learn_win_ratios(tally: Tally, target: Floats) -> tuple[Floats, Floats, Floats]:
     """The lasting ratio, its error, and the ratio for the rest of today."""
     if not any(tally.records.of):
