@@ -81,7 +81,8 @@ class World:
             "output": {"path": self.warehouse.name},
         } | sections
         lines = [
-            f"[{name}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
+            f"[{name}]\n"
+            + "".join(f"{json.dumps(key)} = {json.dumps(value)}\n" for key, value in keys.items())
             for name, keys in sections.items()
         ]
         self.config.write_text("\n".join(lines), encoding="utf-8")
