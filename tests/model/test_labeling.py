@@ -8,6 +8,7 @@ import pytest
 from repbid.errors import InputError
 from repbid.model.contract import SupplyOverride, relabel_forecast
 from repbid.model.labeling import Labeling
+from repbid.model.near_misses import publisher_lookalikes
 from repbid.model.segment import segment_key
 from repbid.model.targeting import Targeting, eligibility, leaks, unmatched
 from repbid.model.values import case_table, fold_case
@@ -152,6 +153,11 @@ def test_a_leak_in_a_list_survives_labeling():
     labeling = Labeling.of([parse("key!=betting")], multi_valued=["key"])
     seen = keys(labeling.label("key", "Betting|news"))
     assert "does not exclude 'Betting'" in leaks(labeling.bind(parse("key!=betting")), seen)[0]
+
+
+def test_a_publisher_in_two_spellings_is_reported():
+    (message,) = publisher_lookalikes({"news", "shop"}, ["News", "news", "sport"])
+    assert "a publisher 'News', whose auctions the contracts of 'news' cannot take" in message
 
 
 def test_a_range_with_a_hyphen_draws_the_right_spelling():

@@ -22,8 +22,8 @@ from repbid.spark import job_session
 from repbid.store.delta import Warehouse
 from repbid.store.history import finished_days
 from repbid.store.publish import Attempt
-from repbid.store.tickets import take_ticket
 from repbid.store.records import earlier_plans
+from repbid.store.tickets import take_ticket
 
 
 def backfill(

@@ -17,8 +17,8 @@ from repbid.spark import job_session
 from repbid.store.delta import Warehouse
 from repbid.store.history import standing_plans
 from repbid.store.publish import Attempt, publish
-from repbid.store.tickets import take_ticket
 from repbid.store.records import earlier_plans
+from repbid.store.tickets import take_ticket
 
 
 def run(

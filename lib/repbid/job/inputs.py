@@ -17,6 +17,7 @@ from repbid.job.dates import days
 from repbid.logs import Logs, read_logs
 from repbid.model.contract import Contract, Delivery, SupplyOverride
 from repbid.model.histogram import Cells
+from repbid.model.near_misses import publisher_lookalikes
 from repbid.planning import PublisherInputs, history_start
 from repbid.progress import log
 from repbid.settings import Settings, load_settings
@@ -63,7 +64,10 @@ class Inputs:
         """One read of the logs before ``stop`` that serves to plan every day from ``start`` to ``end``."""
         first = min(history_start(self.settings, self.contracts, day) for day in days(start, end))
         priced_from = start - timedelta(self.settings.landscape.lookback_days)
-        return read_logs(spark, self.settings, first, stop, priced_from=priced_from, cache=cache)
+        logs = read_logs(spark, self.settings, first, stop, priced_from=priced_from, cache=cache)
+        return replace(
+            logs, warnings=(*logs.warnings, *publisher_lookalikes(self.contracts_of, logs.publishers))
+        )
 
     def for_day(self, logs: Logs, day: date) -> Iterator[PublisherInputs]:
         """Each publisher's inputs, as a read of the logs for this day alone would give them."""

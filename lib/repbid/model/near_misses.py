@@ -1,7 +1,7 @@
 """Warnings about targeting that is valid, but probably does not select the traffic that was meant."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from unicodedata import normalize
 
 from repbid.model.clause import UNDER, Clause
@@ -37,6 +37,17 @@ def overlooked(clauses: Sequence[Clause], traffic: Traffic) -> Iterator[str]:
                 if missed := sorted({value for value in others if (seen.holding([value]) & unlisted).any()}):
                     verb = "exclude" if clause.excludes else "match"
                     yield f"{term.text} does not {verb} {some(map(repr, missed))}. {why}"
+
+
+def publisher_lookalikes(with_contracts: Collection[str], in_logs: Iterable[str]) -> Iterator[str]:
+    """A message for each publisher of the logs that has no contracts, but looks like one that has."""
+    named = {loose(name): name for name in with_contracts}
+    for name in in_logs:
+        if name not in with_contracts and loose(name) in named:
+            yield (
+                f"The logs have a publisher {name!r}, whose auctions the contracts of {named[loose(name)]!r} "
+                "cannot take. If the two are one publisher, spell them alike."
+            )
 
 
 def _lookalikes(term: Clause, seen: SeenValues) -> Iterator[tuple[list[str], str]]:

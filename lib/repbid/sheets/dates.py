@@ -88,7 +88,7 @@ class DateStyle:
 
     def read(self, cell: Any) -> date:
         """The cell's one date, as it is written: any time and zone after it are not applied."""
-        if self._from_1904 and _SERIAL.fullmatch(str(cell)):
+        if self._from_1904 and _SERIAL.fullmatch(str(split_clock(cell)[0])):
             raise BadCell(
                 f"is {cell}, a day's number in a workbook that counts from 1904. Format it as a date."
             )

@@ -9,6 +9,8 @@ from repbid.sheets.sheet import BLANKS, Sheet
 
 _Meaning = TypeVar("_Meaning", bound=str)
 
+_MOST_WORDS = 10
+
 _STATUSES: dict[Status, str] = {
     "active": "active, live, running, delivering, delivery extended, ready, scheduled, enabled, serving, "
     "approved, booked, on, true, yes",
@@ -28,7 +30,9 @@ _PACINGS: dict[Pacing, str] = {
 def read_statuses(sheet: Sheet, own: Mapping[str, Status]) -> list[Status]:
     """Each row's status. ``own`` is the user's meaning of some words. An unknown word is active."""
     found, unknown = _look_up(sheet, "status", _by_word(_STATUSES) | {fold(word): own[word] for word in own})
-    for word, rows in unknown.items():
+    if len(unknown) > _MOST_WORDS:
+        sheet.warn(f"{len(unknown):,} statuses are unknown and count as active. The first few follow.")
+    for word, rows in list(unknown.items())[:_MOST_WORDS]:
         sheet.warn(
             f"the status {word!r} of {sheet.ids(rows)} is unknown, so it counts as active. Say what it "
             f'means, as in contracts.statuses = {{ "{word}" = "paused" }}.'

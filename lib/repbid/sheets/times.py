@@ -12,6 +12,8 @@ from repbid.sheets.raw_table import BadCell
 _CLOCK = r"(\d{1,2})(?::(\d\d)(?::(\d\d)(?:[.,]\d+)?)?|(?=\s*[ap]\.?m\b))\s*(?:([ap])\.?m\b\.?)?"
 _ZONE = r"[(\[]?([a-z][a-z_/-]*[a-z]|z|(?:utc|gmt)?\s*[+-]\d\d?(?::?\d\d)?)[)\]]?"
 _TIME = re.compile(rf"(?:(?<=\d)t|^|,?\s+(?:at\s+)?){_CLOCK}\s*(?:{_ZONE})?$", re.IGNORECASE)
+#: A spreadsheet's number for a day, whose fraction is the time.
+_SERIAL = re.compile(r"([3-7]\d{4})[.,](\d*[1-9]\d*)")
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d\d??)(?::?(\d\d))?")
 
 #: Hours ahead of UTC. A name that several countries use, such as IST, is read only from the run's own zone.
@@ -40,6 +42,8 @@ def split_clock(cell: Any) -> tuple[Any, Clock | None]:
     >>> split_clock("6/30/26 1:30 PM EDT")
     ('6/30/26', Clock(elapsed=datetime.timedelta(seconds=48600), zone='EDT'))
     """
+    if not isinstance(cell, date) and (serial := _SERIAL.fullmatch(str(cell))):
+        return serial[1], Clock(timedelta(seconds=round(float(f"0.{serial[2]}") * 1440 * 60)))
     text = normalize("NFKC", cell) if isinstance(cell, str) and len(cell) < 100 else ""
     found = _TIME.search(text)
     if found is None:
