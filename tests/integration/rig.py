@@ -157,7 +157,7 @@ def s3_server(folder):
         s3.files.create_dir("ready")
         with s3.files.open_output_stream("ready/ready") as stream:
             stream.write(b"ready" * 1000)
-        return True
+        return s3.read("ready/ready") == b"ready" * 1000
 
     before = {key: os.environ.pop(key) for key in list(os.environ) if key.startswith("AWS_")}
     ours = s3.storage_options | {"AWS_EC2_METADATA_DISABLED": "true"}
