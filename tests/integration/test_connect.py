@@ -1,5 +1,7 @@
 """Spark Connect, against a server that has no plugin for Delta's Python API."""
 
+import socket
+
 import pytest
 
 from repbid.serving import load
@@ -44,6 +46,14 @@ def test_the_commands_use_spark_remote_with_paths(server, s3, world, reference):
     assert_short(report, 2, "over Spark Connect")
     assert_short(summary, 2, "over Spark Connect")
     assert not (world.folder / "s3a:").exists()
+
+
+def test_a_server_that_is_down(world):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        url = f"sc://127.0.0.1:{deaf.getsockname()[1]}"
+        (answer,) = drive(world.folder, commands(world.config, "")[:1], SPARK_REMOTE=url)
+    assert_short(answer, 1, f"{url} did not answer")
 
 
 def test_a_locked_session_with_catalog_tables(server, world, reference, reference_cells):

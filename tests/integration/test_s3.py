@@ -2,6 +2,9 @@
 
 import json
 
+import pytest
+
+from repbid.errors import StoreError
 from repbid.serving import load
 from tests.integration.platforms import DAYS, assert_done, assert_same_plan, assert_short, commands, drive
 from tests.integration.rig import SECRET, s3_package
@@ -58,3 +61,16 @@ def test_everything_is_on_s3(s3, world, reference):
     assert any(bidder.bid(NEWS, {"region": "CA"}) for _ in range(200))
     for answer, expected in zip(answers[3:], faults.values(), strict=True):
         assert_short(answer, *expected)
+
+
+@pytest.mark.parametrize(
+    ("place", "options", "cause"),
+    [
+        ("s3a://ready/absent", {}, "after its first run"),
+        ("s3a://absent/out", {}, "bucket does not exist"),
+        ("s3a://ready/out", {"AWS_SECRET_ACCESS_KEY": "wrong"}, "access was refused"),
+    ],
+)
+def test_serving_says_why_it_cannot_load(s3, place, options, cause):
+    with pytest.raises(StoreError, match=cause):
+        load(place, DAYS[0], storage_options=s3.storage_options | options)

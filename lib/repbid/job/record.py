@@ -18,6 +18,7 @@ from repbid.passwords import masked
 from repbid.progress import log
 from repbid.settings import Settings
 from repbid.spark import light_work
+from repbid.spark.failures import explained
 from repbid.store.delta import Warehouse
 from repbid.store.publish import Attempt
 from repbid.tables.planned import PLANS
@@ -51,9 +52,10 @@ class Recorder:
             finally:
                 self.seconds[name] = round(self.seconds.get(name, 0) + time.perf_counter() - started, 3)
         except Exception as error:
-            outcome = "refused" if isinstance(error, InputError) else "failed"
+            cause = explained(error) or error
+            outcome = "refused" if isinstance(cause, InputError) else "failed"
             try:
-                self._append(self.result(outcome=outcome, error=message_of(error)))
+                self._append(self.result(outcome=outcome, error=message_of(cause)))
             except Exception:
                 log.warning("The failure could not be recorded in the runs table.")
             raise

@@ -126,7 +126,17 @@ class Snapshot:
                 f"{self.place} is not a Delta table. Give the job's output.path, after its first run."
             ) from None
         except Exception as error:  # deltalake raises its own errors, Arrow's, OSError and bare Exception.
-            raise StoreError(f"{self.place} cannot be read: {error}") from error
+            raise StoreError(f"{self.place} cannot be read{_cause(error)}") from error
+
+
+def _cause(error: Exception) -> str:
+    """The end of a sentence on why a read failed, without the colours that deltalake puts in its text."""
+    text = " ".join(re.sub(r"\x1b\[\d+m", "", str(error)).split())
+    if "lacked the necessary privileges" in text or "403 Forbidden" in text:
+        return ": access was refused. Check the credentials in storage_options; they must list and read it."
+    if "NoSuchBucket" in text:
+        return ": its bucket does not exist. Check the URI, and the endpoint in storage_options."
+    return f": {text}"
 
 
 def _among(publishers: Iterable[str]) -> str:

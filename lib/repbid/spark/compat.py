@@ -1,5 +1,7 @@
 """The calls that differ between Spark 3.5 and Spark 4, or between a classic session and Spark Connect."""
 
+from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 import pyarrow as pa
@@ -16,6 +18,16 @@ _SPARK_4 = hasattr(F, "make_valid_utf8")
 def is_connect(thing: SparkSession | DataFrame) -> bool:
     """Whether a session or a DataFrame belongs to Spark Connect, which has no JVM on this side."""
     return type(thing).__module__.startswith("pyspark.sql.connect")
+
+
+def connect_answers(url: str, seconds: float) -> bool:
+    """Whether a Connect server takes a connection. Spark's client would try for ten minutes in silence."""
+    core: Any = import_module("pyspark.sql.connect.client.core")  # Fails if the client is not installed.
+    builder = getattr(core, "DefaultChannelBuilder", core.ChannelBuilder)
+    with builder(url).toChannel() as channel, suppress(core.grpc.FutureTimeoutError):
+        core.grpc.channel_ready_future(channel).result(seconds)
+        return True
+    return False
 
 
 def hadoop_path(spark: SparkSession, uri: str) -> tuple[Any, Any] | None:

@@ -9,12 +9,14 @@ from pyspark.sql import SparkSession
 from repbid.errors import SetupError
 from repbid.progress import log
 from repbid.settings.job import SparkSettings
+from repbid.spark.compat import connect_answers
 from repbid.spark.failures import explained
 from repbid.spark.jars import CATALOG, DELTA_CONF, with_delta
 from repbid.spark.launch import OUR_SESSION, local_session
 from repbid.spark.options import option, scoped_conf, try_option
 from repbid.words import some
 
+CONNECT_SECONDS = 20
 SUBSTITUTE = "spark.sql.variable.substitute"
 
 _JOB_CONF = {
@@ -45,12 +47,18 @@ def _remote_session(url: str, options: Mapping[str, str]) -> SparkSession:
         raise SetupError(f"SPARK_REMOTE is {url!r}. Give it as sc://HOST:PORT, or unset it for local Spark.")
     log.info("Connecting to the Spark server in SPARK_REMOTE")
     try:
-        spark = SparkSession.builder.getOrCreate()
+        answers = connect_answers(url, CONNECT_SECONDS)
     except ImportError as error:
         raise SetupError(
             "SPARK_REMOTE is set, but Spark Connect's client is not installed. Install repbid with its "
             f"connect extra, or unset SPARK_REMOTE for local Spark. Spark said: {error}"
         ) from error
+    if not answers:
+        raise SetupError(
+            f"The Spark Connect server {url} did not answer in {CONNECT_SECONDS} seconds. Start it, correct "
+            "SPARK_REMOTE, or unset it for local Spark."
+        )
+    spark = SparkSession.builder.getOrCreate()
     if refused := [key for key, value in options.items() if not try_option(spark, key, value)]:
         log.warning(f"The Spark server refused {some(refused)} of spark.options. Set them on the server.")
     return spark
