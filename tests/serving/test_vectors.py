@@ -1,7 +1,7 @@
 """The published test vectors hold for the documented rule and for repbid.serving."""
 
 import json
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 
 import numpy as np
@@ -12,16 +12,26 @@ from tests.bidding.oracle import stored_shares
 from tests.serving import reference
 from tests.serving.rows import DAY, row, table
 
-VECTORS = json.loads((Path(__file__).parents[2] / "docs" / "serving-vectors.json").read_text("utf-8"))
+VECTORS, VECTORS_2 = (
+    json.loads((Path(__file__).parents[2] / "docs" / name).read_text("utf-8"))
+    for name in ("serving-vectors.json", "serving-vectors-2.json")
+)
+READERS = {"plan_date": date, "end_date": date, "start_time": datetime, "end_time": datetime}
+
+
+def cases(key):
+    """The cases of both formats, each with what it needs of its file."""
+    second = {"rows": VECTORS_2["rows"], "labeling": VECTORS_2["labeling"], "format_version": 2}
+    first = {"rows": VECTORS["rows"], "labeling": {}, "format_version": 1}
+    return [case | first for case in VECTORS[key]] + [case | second for case in VECTORS_2.get(key, [])]
+
+
+def typed(given):
+    return given | {key: kind.fromisoformat(given[key]) for key, kind in READERS.items() if given.get(key)}
 
 
 def bidder_for(case):
-    dated = (
-        {key: date.fromisoformat(given[key]) for key in ("plan_date", "end_date")}
-        for given in VECTORS["rows"]
-    )
-    rows = table(*(row(**given | dates) for given, dates in zip(VECTORS["rows"], dated, strict=True)))
-    bidder = Bidder.from_table(rows, case["day"], seed=0)
+    bidder = Bidder.from_table(table(*(row(**typed(given)) for given in case["rows"])), case["day"], seed=0)
     bidder.merge_wins(
         {(case["publisher"], w["contract_id"], w["day"]): w["count"] for w in case.get("wins", [])}
     )
@@ -29,16 +39,25 @@ def bidder_for(case):
 
 
 def rows_for(case):
-    asked = (case[key] for key in ("day", "publisher", "values"))
-    return reference.bidding_rows(VECTORS["rows"], *asked, case.get("wins", []))
+    asked = (case[key] for key in ("rows", "day", "publisher", "values"))
+    return reference.bidding_rows(*asked, case.get("wins", []), case.get("at"), case.get("exclude", ()))
 
 
-@pytest.mark.parametrize("case", VECTORS["segment_keys"])
+def winners(case, names, *rows):
+    """Who wins the case's values, singly and in a batch."""
+    shared = {"segment_by": names, "format_version": case["format_version"]}
+    labeling = json.dumps(case["labeling"])
+    bidder = Bidder.from_table(table(*(row(**given, **shared, labeling=labeling) for given in rows)), DAY)
+    bid = bidder.bid("news", case["values"])
+    columns = {name: [value] for name, value in case["values"].items()}
+    return [bid and bid.contract_id, *bidder.bid_batch("news", columns, size=1).contract_id]
+
+
+@pytest.mark.parametrize("case", cases("segment_keys"))
 def test_segment_keys(case):
-    assert reference.segment_key(case["values"]) == case["segment"]
-    bidder = Bidder.from_table(table(row(segment=case["segment"], segment_by=sorted(case["values"]))), DAY)
-    assert bidder.bid("news", case["values"]).contract_id == "spring"
-    assert bidder.bid_batch("news", case["values"], size=1).contract_id.tolist() == ["spring"]
+    assert reference.segment_key(case["values"], case["labeling"]) == case["segment"]
+    rows = {"segment": case["segment"]}, {"segment": "*", "contract_id": "unseen"}
+    assert winners(case, sorted(case["values"]), *rows) == ["spring"] * 2
 
 
 @pytest.mark.parametrize("case", VECTORS["draws"])
@@ -46,16 +65,16 @@ def test_draws(case):
     assert reference.draw(case["bid_cpm"], case["cdf"], case["u"]) == case["bid"]
 
 
-@pytest.mark.parametrize("case", VECTORS["targeting"])
+@pytest.mark.parametrize("case", cases("targeting"))
 def test_targeting(case):
-    assert reference.matches(case["targeting"], case["values"]) == case["matches"]
-    rows = table(row(segment="*", targeting=case["targeting"], segment_by=["device", "region"]))
-    bidder = Bidder.from_table(rows, DAY)
-    assert (bidder.bid("news", case["values"]) is not None) == case["matches"]
-    assert (bidder.bid_batch("news", case["values"], size=1).contract[0] >= 0) == case["matches"]
+    asked = (case[key] for key in ("targeting", "values", "labeling", "format_version"))
+    assert reference.matches(*asked) == case["matches"]
+    names = sorted({"device", "region", *case["values"]})
+    found = winners(case, names, {"segment": "*", "targeting": case["targeting"]})
+    assert found == ["spring" if case["matches"] else None] * 2
 
 
-@pytest.mark.parametrize("case", VECTORS["auctions"], ids=lambda case: case["note"])
+@pytest.mark.parametrize("case", cases("auctions"), ids=lambda case: case["note"])
 def test_auctions(case):
     rows = {given["contract_id"]: given for given in rows_for(case)}
     assert rows.keys() == case["u"].keys()
@@ -65,7 +84,12 @@ def test_auctions(case):
     best = max((bid for bid in bids if bid[0] is not None), default=None)
     assert (best and {"contract_id": best[1], "bid_cpm": best[0]}) == case["result"]
 
-    drawn = bidder_for(case).bid_batch(case["publisher"], case["values"], size=50_000)
+    bidder, asked = bidder_for(case), {"exclude": case.get("exclude")}
+    asked["at"] = datetime.fromisoformat(case["at"]) if "at" in case else None
+    singly = (bidder.bid(case["publisher"], case["values"], **asked) for _ in range(50))
+    assert {bid.contract_id for bid in singly if bid} <= rows.keys()
+    values = {name: "|".join(v) if isinstance(v, list) else v for name, v in case["values"].items()}
+    drawn = bidder.bid_batch(case["publisher"], values, size=50_000, **asked)
     winners = drawn.contract_id[drawn.bid_cpm > 0].tolist()
     tables = [(given["bid_cpm"], given["cdf"]) for given in rows.values()]
     expected = dict(zip(rows, stored_shares(tables, np.zeros(1))[:, 0], strict=True)) if rows else {}
@@ -73,7 +97,7 @@ def test_auctions(case):
     assert {name: winners.count(name) / 50_000 for name in rows} == pytest.approx(expected, abs=0.01)
 
 
-@pytest.mark.parametrize("case", VECTORS["win_rates"])
+@pytest.mark.parametrize("case", cases("win_rates"))
 def test_win_rates(case):
     rows = rows_for(case)
     exact = stored_shares([(given["bid_cpm"], given["cdf"]) for given in rows], np.array([case["price"]]))
