@@ -41,6 +41,7 @@ def within(name, packages):
         ("model", (*SPARK, *FILES, "repbid.sheets", "repbid.planning", "repbid.store")),
         ("tables", (*SPARK, *FILES, "repbid.store", "repbid.reporting")),
         ("store", ("repbid.reporting", "repbid.job", "repbid.logs")),
+        ("server", (*SPARK, "repbid.solver", "repbid.planning")),
         ("serving", (*SPARK, "repbid.settings", "repbid.solver")),
     ],
 )
@@ -54,6 +55,7 @@ def test_layers(package, forbidden):
     ("module", "absent"),
     [
         ("repbid.serving", "pyspark scipy"),
+        ("repbid.server.app", "pyspark scipy pandas"),
         ("repbid.solver", "pyspark pyarrow pydantic"),
         ("repbid.cli", "pyspark"),
     ],

@@ -148,6 +148,20 @@ def report(
 
 
 @app.command()
+def serve(
+    config: Config,
+    host: Annotated[str, typer.Option(metavar="ADDRESS", help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="The port; 0 is any free one.")] = 8080,
+) -> None:
+    """Answer OpenRTB bid requests from the published plans, and count the wins."""
+    with command("serve", endless=True) as outcome:
+        from repbid.server.run import serve
+        from repbid.settings import load_settings
+
+        serve(load_settings(config), host, port, lambda url: show.line(outcome.console, f"Serving at {url}"))
+
+
+@app.command()
 def experiments(output: Folder = "repbid-experiments") -> None:
     """Reproduce the paper's two experiments, and draw their figures."""
     with command("experiments") as outcome:

@@ -43,7 +43,9 @@ class Outcome:
 
 
 @contextmanager
-def command(name: str, summary: str | None = None, config: Path | None = None) -> Iterator[Outcome]:
+def command(
+    name: str, summary: str | None = None, config: Path | None = None, *, endless: bool = False
+) -> Iterator[Outcome]:
     """Run a command's body with progress on show, and turn the way it ends into an exit status."""
     to_stdout = summary == "-"
     errors = show.console(stderr=True)
@@ -54,7 +56,7 @@ def command(name: str, summary: str | None = None, config: Path | None = None) -
     callers_session = _active_session()
     problems: list[str] = []
     try:
-        with live_status(errors):
+        with live_status(errors, endless=endless):
             yield outcome
         status = PARTIAL if any(run.failures for run in outcome.runs) else DONE
     except InputError as error:

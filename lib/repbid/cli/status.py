@@ -16,13 +16,13 @@ HEARTBEAT_SECONDS = 30
 
 
 class _Status(logging.Handler):
-    def __init__(self, console: Console) -> None:
+    def __init__(self, console: Console, *, spins: bool) -> None:
         super().__init__()
-        self.console = console
+        self.console, self.spins = console, spins
         self.message, self.since = "Starting", time.monotonic()
         self.done = threading.Event()
         columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
-        self.spinner = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+        self.spinner = Progress(*columns, console=console, transient=True, disable=not spins)
         self.task = self.spinner.add_task(self.message, total=None)
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -30,7 +30,7 @@ class _Status(logging.Handler):
             show.warnings(self.console, [record.getMessage()])
             return
         self.message, self.since = show.printable(record.getMessage()), time.monotonic()
-        if self.console.is_terminal:
+        if self.spins:
             self.spinner.update(self.task, description=self.message)
         else:
             self._stamp(self.message)
@@ -45,22 +45,22 @@ class _Status(logging.Handler):
 
 
 @contextmanager
-def live_status(console: Console) -> Iterator[None]:
-    """Show the library's progress messages for as long as the block runs."""
-    status = _Status(console)
+def live_status(console: Console, *, endless: bool = False) -> Iterator[None]:
+    """Show the library's progress messages for as long as the block runs. An endless one gets plain lines."""
+    status = _Status(console, spins=console.is_terminal and not endless)
     level, propagate = log.level, log.propagate
     log.setLevel(logging.INFO)
     log.propagate = False
     log.addHandler(status)
-    if console.is_terminal:
+    if status.spins:
         status.spinner.start()
-    else:
+    elif not endless:
         threading.Thread(target=status.beat, daemon=True).start()
     try:
         yield
     finally:
         status.done.set()
-        if console.is_terminal:
+        if status.spins:
             status.spinner.stop()
         log.removeHandler(status)
         log.setLevel(level)

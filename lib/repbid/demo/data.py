@@ -31,7 +31,7 @@ def generate(folder: str | PathLike[str]) -> Path:
     folder = Path(folder).absolute()
     config = folder / "repbid.toml"
     _require_ours(folder, config)
-    for name in ("repbid.toml", "contracts.csv"):
+    for name in ("repbid.toml", "contracts.csv", "creatives.csv"):
         write_text(folder / name, (files(__package__) / name).read_text(encoding="utf-8"))
     write_text(folder / "delivery.csv", _delivery(pd.read_csv(folder / "contracts.csv")).to_csv(index=False))
     for age in range(LOG_DAYS):

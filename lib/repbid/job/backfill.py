@@ -83,7 +83,9 @@ class _Digest:
 
     def __init__(self, settings: Settings, day: date) -> None:
         self.day = day
-        self.hash = hashlib.sha256(f"{__version__} {settings.model_dump_json(exclude={'run'})}".encode())
+        self.hash = hashlib.sha256(
+            f"{__version__} {settings.model_dump_json(exclude={'run', 'serve'})}".encode()
+        )
 
     def add(self, publisher: PublisherInputs) -> PublisherInputs:
         cells = publisher.cells

@@ -19,6 +19,8 @@ from repbid.store.history import standing_plans
 from repbid.store.publish import Attempt, publish
 from repbid.store.records import earlier_plans
 from repbid.store.tickets import take_ticket
+from repbid.store.upgrade import upgrade_for
+from repbid.tables.bids import BID_TABLES
 
 
 def run(
@@ -39,7 +41,7 @@ def run(
     inputs = check(config, spark=spark)
     day = parse_day(date, inputs.settings)
     if as_of is not None:
-        inputs = replace(inputs, as_of=parse_as_of(as_of, day, inputs.settings))
+        inputs = inputs.at(parse_as_of(as_of, day, inputs.settings))
     with job_session(spark, inputs.settings.spark) as spark:
         warehouse = Warehouse(spark, inputs.settings.output)
         attempt = Attempt(day, take_ticket(warehouse))
@@ -65,5 +67,6 @@ def plan_and_publish(
         screen = Screen(inputs, attempt.day, standing_plans(warehouse, attempt.day))
         planned = plan_day(warehouse.spark, screen, publishers, count)
     with recorder.step("publish", f"Publishing {attempt.day}"):
+        upgraded = upgrade_for(warehouse, planned.rows[BID_TABLES.name])
         publish(warehouse, attempt, planned.rows, keep=planned.failures)
-    return planned
+    return replace(planned, warnings=upgraded + planned.warnings)

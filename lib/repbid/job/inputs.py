@@ -13,6 +13,7 @@ from pyspark.sql import SparkSession
 
 from repbid.contracts import read_contracts, read_delivery, read_forecast
 from repbid.errors import InputError, SetupError
+from repbid.job.counted import counted_delivery, until
 from repbid.job.dates import days
 from repbid.logs import Logs, read_logs
 from repbid.model.contract import Contract, Delivery, SupplyOverride
@@ -53,6 +54,12 @@ class Inputs:
     def contracts_of(self) -> Mapping[str, tuple[Contract, ...]]:
         """The contracts of each publisher that has any."""
         return _by_publisher(self.contracts)
+
+    def at(self, as_of: datetime) -> "Inputs":
+        """The inputs of a replan."""
+        if not self.settings.serve.delivery:
+            return replace(self, as_of=as_of)
+        return replace(self, as_of=as_of, delivery=tuple(until(self.delivery or (), self.settings, as_of)))
 
     def log_stop(self, day: date) -> date:
         """The day after the last one whose logs a plan for ``day`` reads."""
@@ -125,7 +132,7 @@ def check(config: Config, *, spark: SparkSession | None = None) -> Inputs:
             timezone=zone,
             multi_valued=logs.list_columns | logs.key_value_columns,
             ignore_case=logs.ignore_case,
-            assumed_delivery=not (settings.delivery or logs.records_wins),
+            assumed_delivery=not (settings.delivery or settings.serve.delivery or logs.records_wins),
             warn=warnings.append,
         )
     )
@@ -134,6 +141,8 @@ def check(config: Config, *, spark: SparkSession | None = None) -> Inputs:
         delivery = gather(
             lambda: read_delivery(sheet(delivered), fetch=fetch, timezone=zone, warn=warnings.append)
         )
+    if settings.serve.delivery and not problems:
+        delivery = tuple(counted_delivery(settings, contracts, delivery or ()))
     if expected := settings.forecast:
         forecast = gather(lambda: read_forecast(sheet(expected), logs.segment_by, fetch=fetch, timezone=zone))
     if len(contracts) > settings.limits.max_contracts:

@@ -83,7 +83,7 @@ def model_start(settings: Settings, day: date) -> date:
 def history_start(settings: Settings, contracts: Iterable[Contract], day: date) -> date:
     """The first day of logs that planning ``day`` needs."""
     first = model_start(settings, day)
-    if settings.logs.records_wins and settings.delivery is None:
+    if settings.logs.records_wins and settings.delivery is None and not settings.serve.delivery:
         # A share of voice owes nothing, so it needs no count from its start, which may be years ago.
         goals = (c for c in contracts if c.share is None and (day - c.end_date).days <= 1)
         return min([first, *(contract.start_date for contract in goals)])

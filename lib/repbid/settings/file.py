@@ -18,6 +18,7 @@ from repbid.settings.job import Limits, OutputSettings, RunSettings, SparkSettin
 from repbid.settings.logs import LogSettings
 from repbid.settings.models import LandscapeSettings, SupplySettings
 from repbid.settings.plan import PlanSettings
+from repbid.settings.serve import ServeSettings
 from repbid.settings.sheets import SheetSettings
 
 
@@ -37,6 +38,8 @@ class Settings(Section):
     output: OutputSettings
     limits: Limits = Limits()
     run: RunSettings = RunSettings()
+    # Validated, so that its default file is found from the folder of the settings.
+    serve: ServeSettings = Field(default_factory=dict, validate_default=True)
     # Left out of every dump, because it may hold storage keys, and no plan depends on it.
     spark: SparkSettings = Field(SparkSettings(), exclude=True)
 

@@ -34,7 +34,10 @@ class SqliteCounts:
     def __init__(self, path: str, *, create: bool) -> None:
         self._path, self._lock, self._swept = path, threading.Lock(), 0.0
         if not (create or os.path.exists(path)):
-            raise StoreError(f"{path} does not exist. Give the file in which the bidder keeps its counts.")
+            raise StoreError(
+                f"{path} does not exist. Correct serve.counts or, if no server has run yet, plan the first "
+                "day without serve.delivery."
+            )
         with self._explained():
             if not os.path.exists(path):  # It holds the key that signs notices, so it is not for all to read.
                 os.close(os.open(path, os.O_CREAT, 0o660))
