@@ -1,6 +1,6 @@
 from collections import Counter
 from dataclasses import replace
-from datetime import timedelta
+from datetime import UTC, datetime, time, timedelta
 from html.parser import HTMLParser
 
 import pytest
@@ -78,3 +78,14 @@ def test_a_day_with_no_plan_names_the_latest(spark, first_run, cli, tmp_path):
     assert status == 2
     assert f"The latest plan is for {DAY}" in errors
     assert not (tmp_path / "r.html").exists()
+
+
+def test_a_replan_is_compared_with_the_plan_that_it_replaced(spark, published, tmp_path):
+    published.write_contracts([(*CONTRACTS[0][:4], 4_000, *CONTRACTS[0][5:]), *CONTRACTS[1:]])
+    repbid.run(published.config, DAY, as_of=datetime.combine(DAY, time(14), UTC), spark=spark)
+    page = " ".join(
+        Page(repbid.report(published.config, DAY, tmp_path / "r.html", spark=spark).read_text()).texts
+    )
+    assert "since the plan that this one replaced" in " ".join(page.split())
+    assert "Goal changed from 3,000 impressions to 4,000 impressions." in page
+    assert f"Replanned as of {DAY} 14:00 UTC" in page
