@@ -34,6 +34,7 @@ class _Published:
     offset: int  #: The day for which it was made.
     stored: StoredPlan
     demands: Demands | None  #: For a baseline, which takes the plan's limits but not its bids.
+    caps: Floats  #: Limits on a day's wins, beside those of the stored rows.
 
 
 class Method:
@@ -93,13 +94,17 @@ class Method:
             self.warnings.append(f"{self.name} has no plan for {when}, so its last plan stays. {error}")
             return
         self._records = with_plan(self._records, plan.plans, self._day)
-        demands = None
+        demands, caps = None, np.full(len(self._ids), np.inf)
         if self.name in BASELINES:
-            demands = Demands.of(plan, self.scenario.contracts, self._open_part(logs, inputs.as_of))
+            open_part = self._open_part(logs, inputs.as_of)
+            demands = Demands.of(plan, self.scenario.contracts, open_part)
+            # Only its bids hold a share of voice to its share, and a baseline does not use them.
+            planned = self._wins.totals(len(caps))[0] + demands.demand * open_part
+            caps = np.where(np.isnan(self.scenario.share), caps, planned.round())
         else:
             self.score.add_plan(self._offset, run.time, plan.plans)
         stored = StoredPlan(ServingPlan(stamped(plan.bid_tables, self._day)), self._ids)
-        self._published = _Published(self._offset, stored, demands)
+        self._published = _Published(self._offset, stored, demands, caps)
 
     def serve_until(self, time: float) -> None:
         """Serve the auctions before the epoch second ``time``."""
@@ -115,7 +120,10 @@ class Method:
         edges = self._auctions.time.searchsorted(np.append(starts, np.inf).clip(began, time))
         for stretch in np.flatnonzero(np.diff(edges)):
             today, _ = self._wins.totals(len(self._ids))
-            room = np.where(is_open[stretch], published.stored.room(self._day, earlier + today, today), 0)
+            room = np.minimum(
+                published.stored.room(self._day, earlier + today, today), published.caps - today
+            )
+            room[~is_open[stretch]] = 0
             wins = serve(self._auctions, edges[stretch], edges[stretch + 1], server, room)
             self._wins = Wins.join([self._wins, wins])
 
