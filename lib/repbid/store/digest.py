@@ -36,13 +36,13 @@ def read_day(warehouse: Warehouse, day: date) -> DayRows:
 
 
 def _replaced_plan(warehouse: Warehouse, day: date, attempts: list[Row]) -> list[Row]:
-    """The day's rows of ``plans`` as the last run but one left them, while Delta still keeps that version."""
+    """The day's rows of ``plans`` as the run before the last left them, if Delta keeps that version."""
     published = [attempt for attempt in attempts if attempt["error"] is None]
     if len(published) < 2:
         return []
     try:
         rows = _rows(warehouse.frame(PLANS, at=published[-2]["finished_at"]).where(F.col("plan_date") == day))
-    except Exception as error:  # Delta, Spark and each file system have their own errors for a vacuumed file.
+    except Exception as error:  # Each file system has its own error for a vacuumed file.
         log.info(f"The replaced plan cannot be read, so an earlier day stands in. {message_of(error)}")
         return []
     # Runs that overlapped may have finished out of order.
