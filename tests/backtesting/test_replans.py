@@ -66,7 +66,7 @@ def test_lost_wins_do_not_count():
 
 @pytest.fixture(scope="module")
 def line_items():
-    """Each has the day's 24,000 auctions to itself, but for the others' 30% or so."""
+    """One contract of each kind, on a day of 24,000 auctions."""
     contracts = (
         replace(contract("paused", 5_000), status="paused"),
         replace(contract("share", 0), share=0.2, end_date=OPEN_END),
@@ -83,7 +83,7 @@ def test_no_method_serves_a_paused_contract(line_items):
 def test_a_share_of_voice_is_due_its_part_of_the_traffic(line_items):
     rows = line_items.loc["share"]
     assert rows.due.tolist() == pytest.approx([4_800] * len(METHODS))
-    assert rows.delivery.between(0.95, 1.25).all()
+    assert rows.delivery.between(0.95, 1.05).all()
 
 
 def test_every_method_keeps_to_a_day_part_and_fills_it(line_items):

@@ -48,7 +48,7 @@ def test_contracts_at_risk_come_first_with_their_reasons(rows):
 
 def test_the_share_chart_draws_the_allocation(rows):
     (row,) = (row for row in rows.contracts if (row["publisher"], row["contract_id"]) == (NEWS, "=1+1"))
-    drawn = plots.share_chart([row], top=10.0)
+    drawn = plots.share_chart([row], top=10.0, currency="USD")
     full = float(drawn.y_ticks[-1].label.rstrip("%")) / 100
     for point in drawn.lines[0].points.split():
         x, y = map(float, point.split(","))

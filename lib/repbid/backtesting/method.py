@@ -34,7 +34,6 @@ class _Published:
     offset: int  #: The day for which it was made.
     stored: StoredPlan
     demands: Demands | None  #: For a baseline, which takes the plan's limits but not its bids.
-    caps: Floats  #: Limits on a day's wins, beside those of the stored rows.
 
 
 class Method:
@@ -94,17 +93,13 @@ class Method:
             self.warnings.append(f"{self.name} has no plan for {when}, so its last plan stays. {error}")
             return
         self._records = with_plan(self._records, plan.plans, self._day)
-        demands, caps = None, np.full(len(self._ids), np.inf)
+        demands = None
         if self.name in BASELINES:
-            open_part = self._open_part(logs, inputs.as_of)
-            demands = Demands.of(plan, self.scenario.contracts, open_part)
-            # Only its bids hold a share of voice to its share, and a baseline does not use them.
-            planned = self._wins.totals(len(caps))[0] + demands.demand * open_part
-            caps = np.where(np.isnan(self.scenario.share), caps, planned.round())
+            demands = Demands.of(plan, self.scenario.contracts, self._open_part(logs, inputs.as_of))
         else:
             self.score.add_plan(self._offset, run.time, plan.plans)
         stored = StoredPlan(ServingPlan(stamped(plan.bid_tables, self._day)), self._ids)
-        self._published = _Published(self._offset, stored, demands, caps)
+        self._published = _Published(self._offset, stored, demands)
 
     def serve_until(self, time: float) -> None:
         """Serve the auctions before the epoch second ``time``."""
@@ -114,15 +109,14 @@ class Method:
         published, server = self._published, self._server(self._published)
         earlier = self.score.impressions[:, published.offset : self._offset].sum(axis=1)
         starts, is_open = self._stretches
+        share_caps = (self.scenario.share * self.scenario.eligible_by_day[:, self._offset]).round()
         if published.demands is None:
-            # The stored rows hold the contracts' times and day parts, and the serving code applies them.
-            starts, is_open = starts[:1], np.ones_like(is_open)
+            # The stored rows keep contracts to their hours and shares. Only a baseline needs help with that.
+            starts, is_open, share_caps = starts[:1], np.ones_like(is_open), np.full(len(self._ids), np.nan)
         edges = self._auctions.time.searchsorted(np.append(starts, np.inf).clip(began, time))
         for stretch in np.flatnonzero(np.diff(edges)):
             today, _ = self._wins.totals(len(self._ids))
-            room = np.minimum(
-                published.stored.room(self._day, earlier + today, today), published.caps - today
-            )
+            room = np.fmin(published.stored.room(self._day, earlier + today, today), share_caps - today)
             room[~is_open[stretch]] = 0
             wins = serve(self._auctions, edges[stretch], edges[stretch + 1], server, room)
             self._wins = Wins.join([self._wins, wins])

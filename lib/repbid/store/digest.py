@@ -56,7 +56,7 @@ def _last_earlier_day(warehouse: Warehouse, day: date) -> list[Row]:
 
 
 def _contracts(warehouse: Warehouse, day: date) -> DataFrame:
-    """``plans``, with each flight's progress and schedule, and the curve and the bids in its largest segment."""
+    """``plans``, with each flight's progress and schedule, and its curve and bids in its largest segment."""
     today = F.col("plan_date") == day
     plans = warehouse.frame(PLANS)
     progress = (
