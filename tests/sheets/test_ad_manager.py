@@ -110,6 +110,12 @@ def test_a_report_by_date_is_both_the_contracts_and_the_delivery(tmp_path):
     assert warning.endswith("whose goal is not impressions are left out: '4506'.")
 
 
+def test_an_unfinished_draft_does_not_stop_the_others(tmp_path):
+    book, warnings = read(tmp_path, REPORT + "Autumn,4507,STANDARD,DRAFT,-,-,8,-,-,-,-,EVENLY,,0\n")
+    assert len(book) == 3
+    assert warnings[1].endswith("drafts with no start or no goal are left out: '4507'.")
+
+
 def test_a_line_item_whose_rows_disagree_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"row 3: .* repeat row 2"):
         read(tmp_path, DUMP.replace("100000", "90000", 1))

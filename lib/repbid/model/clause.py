@@ -70,6 +70,8 @@ class Clause(NamedTuple):
 
     def holds(self, label: str) -> bool:
         """Whether a label, or a raw text, of the column meets the clause."""
+        if not (self.multi_valued or self.paths or self.ranges):  # Most clauses, on serving's path.
+            return (one_value(label, self.ignore_case) in self.values) != self.excludes
         present = self.values_in(label)
         listed = any(map(self.lists, present)) or any(parts <= present for parts in self.combinations)
         return listed != self.excludes

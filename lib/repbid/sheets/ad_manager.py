@@ -42,6 +42,7 @@ FIELDS = (
     Field("delivered", "either", (*DELIVERED_HEADERS, "line item lifetime impressions")),
 )
 
+_GOALS = ("impressions", "percentage", "contracted")
 _NOT_GUARANTEED = re.compile(
     "pricepriority|house|network|bulk|adsense|adexchange|admob|bumper|preferreddeal|clicktracking"
 )
@@ -72,13 +73,21 @@ def leave_out_unplanned(sheet: Sheet) -> None:
     ]:
         sheet.warn(f"line items whose goal is not impressions are left out: {sheet.ids(rows)}.")
         sheet.drop(rows)
+    goals = zip(*map(sheet.cells, _GOALS), strict=True)
+    terms = zip(_words(sheet, "status"), sheet.cells("start_date"), goals, strict=True)
+    if rows := [
+        index
+        for index, (status, start, goal) in enumerate(terms)
+        if status == "draft" and not (_has_value(start) and any(map(_has_value, goal)))
+    ]:
+        sheet.warn(f"drafts with no start or no goal are left out: {sheet.ids(rows)}.")
+        sheet.drop(rows)
 
 
 def read_report_goals(sheet: Sheet) -> list[Goal | None]:
     """A sponsorship's percentage, or else the primary goal, or else the contracted quantity."""
     given = {
-        name: {index for index, cell in enumerate(sheet.cells(name)) if _has_value(cell)}
-        for name in ("impressions", "percentage", "contracted")
+        name: {index for index, cell in enumerate(sheet.cells(name)) if _has_value(cell)} for name in _GOALS
     }
     shares = {index for index, sponsorship in enumerate(_sponsorships(sheet)) if sponsorship}
     columns = [
