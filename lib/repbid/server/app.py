@@ -12,7 +12,7 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.applications import Starlette
 from starlette.middleware import Middleware
 from starlette.middleware.cors import CORSMiddleware
-from starlette.requests import ClientDisconnect, Request
+from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
 
@@ -127,14 +127,15 @@ async def _body(request: Request, headers: dict[bytes, bytes]) -> bytes:
     """The body, unpacked. No more than the limit is ever held."""
     if int(headers.get(b"content-length", 0)) > MAX_BYTES:
         raise BadRequest(_TOO_LARGE, 413)
+    body, more = b"", True
     try:
         async with asyncio.timeout(BODY_SECONDS):
-            body = b""
-            async for part in request.stream():
-                body += part
+            while more:  # A client that leaves ends the body too.
+                message = await request.receive()
+                body, more = body + message.get("body", b""), message.get("more_body", False)
                 if len(body) > MAX_BYTES:
                     raise BadRequest(_TOO_LARGE, 413)
-    except (TimeoutError, ClientDisconnect):
+    except TimeoutError:
         raise BadRequest(f"The body did not arrive within {BODY_SECONDS} seconds.", 408) from None
     encoding = headers.get(b"content-encoding", b"identity").lower()
     if encoding == b"identity":

@@ -11,7 +11,7 @@ from repbid.errors import InputError
 from repbid.model.values import plain_id
 from repbid.progress import log
 from repbid.server.notices import Notices
-from repbid.server.openrtb import Json, OddField, reader, slot, takes_currency
+from repbid.server.openrtb import Json, OddField, reader, slot
 from repbid.server.plans import Plans
 from repbid.settings import Settings
 from repbid.settings.logs import OPENRTB_FORMATS
@@ -56,11 +56,9 @@ class Auctioneer:
         plan = self._plans.by_publisher.get(publisher)
         if plan is None:
             return "unknown_publisher"
-        if not takes_currency(request, self._currency):
-            return "currency"
         space = slot(request, imp, self._currency)
-        if space is None:
-            return "not_a_banner"
+        if isinstance(space, str):
+            return space
         creatives, second = self._plans.creatives, self._plans.now(plan)
         ads = {}
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import orjson
@@ -13,6 +14,8 @@ Size = tuple[int, int]
 
 _STEP = re.compile(r"\[(\d+)\]|([^.\[\]]+)")
 _NUMBERS = (int, float)
+_SLOT_FIELDS = "banner", "qty", "pmp", "secure", "bidfloor", "bidfloorcur"
+_REMEMBERED_BYTES = 2048
 
 
 class BadRequest(Exception):
@@ -75,35 +78,45 @@ def reader(path: str) -> Callable[[Json, Json], Any]:
                 raise OddField(path)
             if value is None:
                 return None
+        if type(value) is str:
+            return value
         return [_plain(item, path) for item in value] if type(value) is list else _plain(value, path)
 
     return read
 
 
-def takes_currency(request: Json, currency: str) -> bool:
-    """Whether the request allows bids in ``currency``."""
-    allowed = _field(request, "cur", list)
-    return not allowed or currency in (str(code).upper() for code in allowed)
+def slot(request: Json, imp: Json, currency: str) -> Slot | str:
+    """The impression's slot, or why no bid in ``currency`` can be made for it.
+
+    A site's few slots come again and again, so what was read from the same fields is remembered.
+    """
+    fields = orjson.dumps([request.get("cur"), request.get("badv"), *map(imp.get, _SLOT_FIELDS)])
+    return (_remembered_slot if len(fields) <= _REMEMBERED_BYTES else _read_slot)(fields, currency)
 
 
-def slot(request: Json, imp: Json, currency: str) -> Slot | None:
-    """The impression's slot; None unless it is one banner."""
+def _read_slot(fields: bytes, currency: str) -> Slot | str:
+    imp = dict(zip(("cur", "badv", *_SLOT_FIELDS), orjson.loads(fields), strict=True))
+    if (allowed := _field(imp, "cur", list)) and currency not in (str(code).upper() for code in allowed):
+        return "currency"
     banner = _field(imp, "banner", dict)
     if banner is None or (_field(imp, "qty", dict) or {}).get("multiplier", 1) != 1:
-        return None
+        return "not_a_banner"
     shapes = [*_objects(banner, "format"), banner]
     sizes = [size for shape in shapes if all(size := (_field(shape, "w", int), _field(shape, "h", int)))]
     if not sizes and len(shapes) > 1:
-        return None  # Its formats are ratios, which no creative has.
+        return "not_a_banner"  # Its formats are ratios, which no creative has.
     market = _field(imp, "pmp", dict) or {}
     return Slot(
         sizes,
         bool(imp.get("secure")),
-        [str(domain).lower() for domain in _field(request, "badv", list) or ()],
+        [str(domain).lower() for domain in _field(imp, "badv", list) or ()],
         _floor(imp, currency),
         {str(deal.get("id")): _floor(deal, currency) for deal in _objects(market, "deals")},
         bool(market.get("private_auction")),
     )
+
+
+_remembered_slot = lru_cache(maxsize=1024)(_read_slot)
 
 
 def _floor(holder: Json, currency: str) -> float:
