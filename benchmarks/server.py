@@ -94,7 +94,7 @@ def main(quick: bool = False) -> None:
 
 
 def rates(rounds: int, seconds: int) -> None:
-    """Print each server's rate. Every round loads them all in turn, so that a busy machine slows all alike."""
+    """Print each server's rate. Every round loads all in turn, so that a busy machine slows all alike."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         few, many = (stack.enter_context(_repbid(folder / str(n), _rows(n))) for n in (5, 200))
@@ -116,7 +116,13 @@ def rates(rounds: int, seconds: int) -> None:
         spread = f"{median(shares):.2f} ({min(shares):.2f} to {max(shares):.2f})"
         wall, p99 = median(one.requests / one.seconds for one in own), median(one.p99_ms for one in own)
         lines.append([name, f"{wall:,.0f}", f"{p99:.1f}", f"{median(rate):,.0f}", spread])
-    header = ["Server", "Requests a second", "99th percentile, ms", "A CPU second", "Share of the fixed bid's"]
+    header = [
+        "Server",
+        "Requests a second",
+        "99th percentile, ms",
+        "A CPU second",
+        "Share of the fixed bid's",
+    ]
     print_table("Rate", header, lines)
 
 
@@ -129,7 +135,9 @@ def memory(requests: int) -> None:
             if done >= len(lines) * requests / 5:
                 lines.append([f"{done:,.0f}", plans, f"{server.process.memory_info().rss / 1e6:.0f}"])
             plans += 1
-            replan = rows.set_column(rows.column_names.index("run_id"), "run_id", pa.repeat(str(plans), len(rows)))
+            replan = rows.set_column(
+                rows.column_names.index("run_id"), "run_id", pa.repeat(str(plans), len(rows))
+            )
             write_deltalake(folder / "bid_tables", replan, mode="overwrite")
         time.sleep(3)
         if json.load(urlopen(f"{server.url}/healthz"))["status"] != "ok":
@@ -146,12 +154,22 @@ def _request(segment: int) -> dict[str, object]:
     """About as much as Prebid Server passes on for one slot."""
     sizes = [{"w": 300, "h": 250}, {"w": 300, "h": 600}]
     geo = {"country": "USA", "region": f"r{segment // 4}", "city": "Somewhere", "type": 2}
-    agent = "Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0 Safari/537.36"
-    ids = [{"source": f"id{n}.example", "uids": [{"id": "0123456789abcdef" * 2, "atype": 1}]} for n in range(2)]
+    agent = (
+        "Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0 Safari/537.36"
+    )
+    ids = [
+        {"source": f"id{n}.example", "uids": [{"id": "0123456789abcdef" * 2, "atype": 1}]} for n in range(2)
+    ]
     return {
         "id": "5b0c1f0e-4a4e-4d59-9a56-0c8a3f1e7d21",
-        "imp": [{"id": "1", "tagid": "/news/top", "secure": 1, "bidfloor": 0.01, "banner": {"format": sizes}}],
-        "site": {"domain": "news.example", "page": "https://news.example/a/story", "publisher": {"id": "news"}},
+        "imp": [
+            {"id": "1", "tagid": "/news/top", "secure": 1, "bidfloor": 0.01, "banner": {"format": sizes}}
+        ],
+        "site": {
+            "domain": "news.example",
+            "page": "https://news.example/a/story",
+            "publisher": {"id": "news"},
+        },
         "device": {"ua": agent, "ip": "192.0.2.1", "model": f"d{segment % 4}", "language": "en", "geo": geo},
         "user": {"ext": {"eids": ids}},
         "regs": {"ext": {"gdpr": 0}},

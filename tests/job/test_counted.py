@@ -2,6 +2,7 @@
 
 from contextlib import closing
 from datetime import UTC, date, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -50,6 +51,14 @@ def test_the_store_takes_over_from_the_table_and_a_replan_counts_to_its_minute(c
     replan = inputs.at(NOON)
     assert of("news", replan) == [*of("news", inputs)[:3], (15, 3, None)]
     assert NOON - timedelta(seconds=1) < replan.delivery[-1].time < NOON
+
+
+def test_today_counts_only_in_a_replan_because_it_is_not_over(config):
+    now = datetime.now(ZoneInfo("America/New_York"))
+    count(config, (now.date(), (now - NOON) // timedelta(minutes=1) - 1, 5))
+    inputs = repbid.check(config)
+    assert now.date() not in {row.day for row in inputs.delivery}
+    assert [row.impressions for row in inputs.at(now).delivery if row.day == now.date()] == [5]
 
 
 def test_a_missing_store_and_forgotten_times_are_not_taken_for_no_wins(config):

@@ -16,7 +16,10 @@ from repbid.settings import Settings
 def counted_delivery(
     settings: Settings, contracts: Sequence[Contract], earlier: Sequence[Delivery]
 ) -> list[Delivery]:
-    """A row for each contract and day in the store, after the ``earlier`` rows of the days before those."""
+    """A row for each contract and day in the store, after the ``earlier`` rows of the days before those.
+
+    Today is left out, because a plan for tomorrow would take its count so far for the whole day's.
+    """
     with closing(open_counts(settings.serve.counts, create=False)) as store:
         totals = store.totals()
     first_day: dict[str, date] = {}
@@ -35,10 +38,12 @@ def counted_delivery(
             if (key := (contract.publisher, start + timedelta(offset))) not in reported:
                 reported.add(key)
                 rows.append(Delivery(contract.publisher, contract.contract_id, key[1], 0.0))
-    return rows
+    return [row for row in rows if row.day != today]
 
 
-def until(rows: Sequence[Delivery], settings: Settings, as_of: datetime) -> list[Delivery]:
+def until(
+    as_of: datetime, settings: Settings, contracts: Sequence[Contract], rows: Sequence[Delivery]
+) -> list[Delivery]:
     """``counted_delivery`` for a replan: the rows of its day hold only the minutes that began before it."""
     day = as_of.astimezone(ZoneInfo(settings.timezone)).date()
     with closing(open_counts(settings.serve.counts, create=False)) as store:
@@ -49,7 +54,9 @@ def until(rows: Sequence[Delivery], settings: Settings, as_of: datetime) -> list
             f"serve.counts keeps the times of wins for {MINUTES_KEPT_DAYS} days, and no longer has those of "
             f"{day}. Plan that day without --as-of."
         )
-    before = Counter[tuple[str, str]]()
+    before = Counter(
+        {(c.publisher, c.contract_id): 0 for c in contracts if c.start_date <= day <= c.end_date}
+    )
     for (publisher, contract_id, minute), count in minutes.items():
         before[publisher, contract_id] += count if 60 * minute < as_of.timestamp() else 0
     kept = [row for row in rows if row.day != day or (row.publisher, row.contract_id) not in before]

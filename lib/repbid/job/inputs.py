@@ -59,7 +59,8 @@ class Inputs:
         """The inputs of a replan."""
         if not self.settings.serve.delivery:
             return replace(self, as_of=as_of)
-        return replace(self, as_of=as_of, delivery=tuple(until(self.delivery or (), self.settings, as_of)))
+        delivery = until(as_of, self.settings, self.contracts, self.delivery or ())
+        return replace(self, as_of=as_of, delivery=tuple(delivery))
 
     def log_stop(self, day: date) -> date:
         """The day after the last one whose logs a plan for ``day`` reads."""
