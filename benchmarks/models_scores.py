@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from benchmarks.markdown import print_table
 from benchmarks.models_data import REAL_DATA, cdf_at, daily_counts, read_auctions, read_volumes
@@ -88,8 +88,10 @@ def flight_scores(folder: Path, length: int) -> dict[str, float]:
         for day in _days(EARLY_VOLUMES[0], TEST_VOLUMES[1] - timedelta(length - 1)):
             forecast = forecast_supply(cells, day, length, SupplySettings())
             mean, actual = forecast.mean.sum(1), cells.between(day, day + timedelta(length)).auctions.sum()
+            error = forecast.risk(len(mean)).error(mean[:, None], forecast.mean.sum(0, keepdims=True))[0]
             held = {
-                f"{level:.0%} bound held": actual >= mean @ forecast.lower_factor(level) for level in LEVELS
+                f"{level:.0%} bound held": actual >= mean.sum() * np.exp(-ndtri(level) * error)
+                for level in LEVELS
             }
             rows.append({"error": abs(mean.sum() / actual - 1), **held})
     return {name: float(np.mean([row[name] for row in rows])) for name in rows[0]}

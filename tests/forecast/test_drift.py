@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from repbid.forecast.drift import FALSE_ALARM, drift
-from repbid.forecast.errors import DAILY, LEVEL, WALK, Risk
+from repbid.forecast.errors import WALK, Risk
 from repbid.model.histogram import HourlyCounts
 from tests.forecast.hours import WAVE, forecast, logs, mean_log, month
 
@@ -51,7 +51,8 @@ def test_the_error_of_a_flight_is_that_of_a_simulated_one():
     rng, risk = np.random.default_rng(0), Risk(0.1**2, np.array([0.2, 0.05]) ** 2)
     mix, by_day = np.array([[3.0], [1.0]]), np.array([[0.0, 0, 5, 5, 2, 1]])
     level, steps, daily = rng.normal(0, 1, (3, 40_000, 3, 6))
-    paths = LEVEL**0.5 * level[..., :1] + WALK**0.5 * steps.cumsum(2) + DAILY**0.5 * daily
+    lasting = (1 - WALK) ** 0.5 * level[..., :1] + WALK**0.5 * steps.cumsum(2)
+    paths = risk.lasting**0.5 * lasting + (1 - risk.lasting) ** 0.5 * daily
     misses = paths @ by_day[0] / 13 @ [0.1, 0.75 * 0.2, 0.25 * 0.05]
     assert risk.error(mix, by_day)[0] == pytest.approx(misses.std(), rel=0.02)
 

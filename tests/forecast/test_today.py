@@ -4,13 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import settings as hypothesis_settings
+from hypothesis import strategies as st
 
-from repbid.forecast.hours.swings import MEMORY, Swings
+from repbid.forecast.hours.swings import Swings
 from repbid.forecast.publisher import update_forecast
-from repbid.model.histogram import HourlyCounts
+from repbid.model.histogram import NO_CONTRACT, Cells, HourlyCounts
 from repbid.planning import PublisherInputs
 from tests.forecast.hours import HOUR, SPREAD, WAVE, at, forecast, logs, mean_log, month
-from tests.planning.books import settings
+from tests.planning.books import DAY, settings
 
 
 def world(until, traffic=1.0, level=0.0, spread=SPREAD):
@@ -101,8 +104,8 @@ def test_without_times_the_rest_of_the_day_is_its_part_of_the_hours():
 
 
 def test_the_prediction_of_a_usual_day_is_calibrated():
-    rng, swings, seen = np.random.default_rng(0), Swings(0.1**2, 0.05**2), HOUR < 12
-    covariance = 0.1**2 + swings.lasting * MEMORY ** np.abs(HOUR[:, None] - HOUR) + swings.brief * np.eye(24)
+    rng, swings, seen = np.random.default_rng(0), Swings.usual(0.12), HOUR < 12
+    covariance = 0.1**2 + swings.covariance
     days = rng.multivariate_normal(np.zeros(24), covariance, 300)
     outlooks = [swings.predict(day, np.zeros(24), seen, 0.1**2, 1.0 * ~seen) for day in days]
     misses = np.array([(day - o.hours)[~seen].mean() for day, o in zip(days, outlooks, strict=True)])
@@ -110,3 +113,33 @@ def test_the_prediction_of_a_usual_day_is_calibrated():
     assert misses.std() < 1.1 * (days.T - best)[~seen].mean(0).std()
     # The chance of a step still to come makes the stated error somewhat wider than a usual day's.
     assert 0.6 < np.std(misses / np.sqrt([o.variance for o in outlooks])) < 1.05
+
+
+PRICE = st.sampled_from(
+    [(0, 0), (1e-4, 1e-4), (1, 1), (2, 2), (1e4, 1e4), (0, 1.5), (1, np.inf), (0, np.inf)]
+)
+HOURS = st.sampled_from([0, 1, 2, 11, 23])
+ROW = st.tuples(st.integers(-6, 0), st.integers(0, 2), HOURS, PRICE, st.sampled_from([1e-3, 1, 50, 1e9]))
+
+
+@pytest.mark.filterwarnings("error")
+@hypothesis_settings(max_examples=100)
+@given(st.lists(ROW, min_size=1, max_size=40), st.sampled_from([0, 1.5, 12, 23.99]))
+def test_any_logs_give_a_sound_forecast(rows, hour):
+    offset, segment, clock, bounds, weight = map(np.array, zip(*rows, strict=True))
+    day, (low, high) = DAY.toordinal() + offset, bounds.T.astype(float)
+    keys, entry = np.unique([day, segment, clock], axis=1, return_inverse=True)
+    priced = weight * ((low == high) & (low > 0))
+    sums = (np.bincount(entry, part) for part in (weight, priced, priced * np.log(low + (low == 0))))
+    masks = {int(d): int((1 << np.unique(clock[day == d])).sum()) for d in day}
+    columns = day, segment, np.full(len(day), NO_CONTRACT), low, high, weight.astype(float)
+    found = forecast(Cells(("s=a", "s=b", "s=c"), (), *columns, masks, HourlyCounts(*keys, *sums)), hour)
+
+    assert (np.diff(found.prices) > 0).all()
+    for period in (found.period([0]), found.period(range(7)), found.period([0, 3], HOUR < 2)):
+        assert (np.isfinite(period.supply) & (period.supply >= 0)).all()
+        assert (period.probability >= 0).all()
+        assert period.probability.sum(1) == pytest.approx(1, abs=1e-9)
+    mix, by_day = np.eye(len(found.segments)), found.supply
+    assert np.isfinite([found.volume_error(mix, by_day), found.price_error(mix, by_day)]).all()
+    assert 0 <= found.logs_until <= found.hours_past + 1e-9

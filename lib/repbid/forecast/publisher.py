@@ -25,8 +25,6 @@ __all__ = ["LONGEST_HORIZON", "WEEK", "Forecast", "Period", "fit_forecast", "upd
 
 WEEK = 7
 LONGEST_HORIZON = 53 * WEEK
-#: The chance with which traffic reaches ``Forecast.low_factor`` times its forecast.
-CONFIDENCE = 0.8
 
 
 def fit_forecast(
@@ -65,8 +63,6 @@ def fit_forecast(
     place = np.array([(rows[row.segment], (row.day - day).days) for row in given], np.intp).reshape(-1, 2).T
     supply[*place] = extra[*place] = 0
     np.add.at(supply, tuple(place), [row.auctions for row in given])
-    low_factor = np.append(model.lower_factor(CONFIDENCE), np.ones(added))
-    low_factor[place[0]] = 1
 
     warnings = [*(gap.message for gap in model.gaps), *notes]
     if strangers:
@@ -75,7 +71,6 @@ def fit_forecast(
             "They are planned at the publisher's overall prices. Check their spelling."
         )
     landscapes = np.vstack([fitted.probability, np.tile(fitted.pooled, (added, 1))])
-    own_variance = np.append((model.error**2 - model.total_error**2).clip(0), np.zeros(added))
     return Forecast(
         day=day,
         zone=zone,
@@ -88,8 +83,7 @@ def fit_forecast(
         forecast=np.append(supply[:-1, 0], extra[:, 0].sum()),
         supply=supply + extra,
         week=week,
-        low_factor=low_factor,
-        volume_risk=Risk(model.total_error**2, own_variance),
+        volume_risk=model.risk(len(segments)),
         hourly_traffic=traffic,
         hourly_prices=hourly_prices,
         partial_days=tuple(gap.day.toordinal() for gap in model.gaps if gap.kind == "partial"),
@@ -111,7 +105,6 @@ def _without_traffic(day: date, days: int, zone: str) -> Forecast:
         forecast=zero,
         supply=np.zeros((1, days)),
         week=np.zeros((1, WEEK)),
-        low_factor=np.ones(1),
         volume_risk=Risk(0.0, zero),
         hourly_traffic=fit_hourly_traffic(no_hours, 1),
         hourly_prices=fit_hourly_prices(no_hours, 1, censored=False),

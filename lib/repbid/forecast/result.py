@@ -62,7 +62,6 @@ class Forecast:
     #: first column is what is left of the day.
     supply: Floats
     week: Floats  #: (n, 7) the first week as the logs alone forecast it.
-    low_factor: Floats  #: (n,) traffic reaches this many times its forecast four times in five.
     volume_risk: Risk
     hourly_traffic: HourlyTraffic
     hourly_prices: HourlyPrices

@@ -19,9 +19,9 @@ import numpy as np
 from scipy.special import expit, logit
 
 from repbid.arrays import Bools, Floats, Ints, ratio, sum_by
-from repbid.forecast.errors import DAILY, Risk
+from repbid.forecast.errors import Risk
 from repbid.forecast.hours.clock import HOURS, by_hour, elapsed
-from repbid.forecast.hours.swings import SHOCK, WILD_CHANCE, Outlook
+from repbid.forecast.hours.swings import SHOCK, WILD_CHANCE, Outlook, spikes
 from repbid.forecast.landscape.levels import cell_log_prices
 from repbid.forecast.landscape.moves import log_prices, slide, tilt
 from repbid.forecast.result import Forecast, Today
@@ -79,10 +79,10 @@ def update_forecast(forecast: Forecast, inputs: PublisherInputs, settings: Setti
     counted = seen.auctions * ratio(fit.forecast.sum(), in_logs.sum())
     traffic = np.where(usable & (past == 1), counted, traffic * factor)
     # The part of today's miss that is an error in the level, not the day's own, holds for later days too.
-    supply = fit.supply * np.exp((1 - DAILY) * volume.day)
+    supply = fit.supply * np.exp(volume_risk.lasting * volume.day)
     supply[:, 0] = traffic @ (1 - past)
-    levels = replace(fit.levels, latest=fit.levels.latest + (1 - DAILY) * price.day, risk=price_risk)
-    price_shift = price.hours + own_price[:, None] - (1 - DAILY) * price.day
+    levels = replace(fit.levels, latest=fit.levels.latest + price_risk.lasting * price.day, risk=price_risk)
+    price_shift = price.hours + own_price[:, None] - price_risk.lasting * price.day
 
     prices, landscapes = fit.prices, fit.landscapes
     todays_landscapes, move = landscapes, float(ratio(ahead @ price.hours, ahead.sum()))
@@ -182,7 +182,7 @@ def _price(
 
     total = priced.sum(axis=0)
     usable, miss = usable & (total > 0), ratio(excess.sum(axis=0), total)
-    noise = ratio(row_weight * moments.variance @ priced, total**2)
+    noise = ratio(row_weight * moments.variance @ priced, total**2) + spikes(miss, usable)
     outlook = fit.hourly_prices.swings.predict(miss, noise, usable, risk.shared, ahead)
 
     weight = _recency(usable)

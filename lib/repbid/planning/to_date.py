@@ -127,7 +127,7 @@ def _learn_win_ratios(tally: Tally, target: Floats) -> tuple[Floats, Floats, Flo
     fresh = forecast.hours_known and forecast.logs_until >= FRESH * hours
     evidence.planned[:, 0] *= fresh
     # Prices swing more over a few hours than over a day.
-    swing = forecast.hourly_prices.swings.lasting * (np.arange(evidence.planned.shape[1]) == 0)
+    swing = forecast.hourly_prices.swings.variance * (np.arange(evidence.planned.shape[1]) == 0)
     price_error = np.outer(np.isfinite(target), np.sqrt(forecast.price_risk.shared + swing))
     lasting, error = win_ratios(evidence, price_error)
     if fresh:

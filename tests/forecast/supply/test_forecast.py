@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import ndtri
 
 from benchmarks.models_data import count_cells, daily_counts, read_auctions
 from benchmarks.models_scores import SPARSE, volume_scores
@@ -46,7 +47,7 @@ def test_noise_is_not_taken_for_a_shape():
 def test_one_day_of_history(auctions):
     predicted = predict([[3 * auctions], [auctions]])
     assert predicted.mean.sum(0) + predicted.unseen == pytest.approx(4 * auctions)
-    assert (predicted.lower_factor(0.9) < 0.9).all()
+    assert (predicted.error > 0.09).all()
 
 
 def test_no_history():
@@ -128,14 +129,9 @@ def test_lower_bounds_hold_about_as_often_as_they_say(noise):
     held = []
     for counts in 100 * np.append(MONTH, WEEK[0]) * rng.lognormal(0, noise, (400, 29)):
         predicted = predict(counts[:-1], 1)
-        held.append([counts[-1] >= predicted.mean[0, 0] * predicted.lower_factor(c)[0] for c in (0.8, 0.95)])
+        error = predicted.risk(1).error(np.ones((1, 1)), np.ones((1, 1)))
+        held.append(np.log(counts[-1] / predicted.mean[0, 0]) >= -ndtri([0.8, 0.95]) * error)
     assert np.mean(held, 0) == pytest.approx([0.8, 0.95], abs=0.05)
-
-
-@pytest.mark.parametrize("confidence", [0, 1, 80])
-def test_a_confidence_must_be_a_probability(confidence):
-    with pytest.raises(ValueError, match="between 0 and 1"):
-        predict(MONTH).lower_factor(confidence)
 
 
 def test_neither_blocks_nor_the_cutting_of_days_into_cells_matter(monkeypatch):
@@ -160,7 +156,12 @@ def test_any_history_gives_a_finite_forecast(days, accept_drop_days):
     *counts, hours = zip(*days, strict=True)
     cells, settings = count_cells(counts, MONDAY, hours), SupplySettings(accept_drop_days=accept_drop_days)
     predicted = forecast_supply(cells, MONDAY, 7, settings)
-    for values in (predicted.mean, predicted.unseen, predicted.error, predicted.lower_factor(0.9)):
+    for values in (
+        predicted.mean,
+        predicted.unseen,
+        predicted.error,
+        predicted.risk(len(predicted.error)).own,
+    ):
         assert (np.isfinite(values) & (values >= 0)).all()
     assert predicted.mean.sum() > 0 or collapse(cells, MONDAY, settings)
 

@@ -4,11 +4,17 @@ Let y[h] be the logarithm of what hour h brought over what was forecast, in traf
 modelled as a Gaussian process (Rasmussen and Williams, "Gaussian Processes for Machine Learning", 2006,
 chapter 2) with the covariance
 
-    C[h, k] = d + a * MEMORY^|h - k| + (w + noise[h]) * [h = k],
+    C[h, k] = d + K[h, k] + noise[h] * [h = k],
 
-where d is the variance of the whole day's miss, a that of swings that last some hours, w that of a single
-hour, and noise[h] the error of counting. Given the seen hours S, the mean of the others is
-C[:, S] C[S, S]^-1 y[S].
+where d is the variance of the whole day's miss, K the covariance of the hours' swings around that, and
+noise[h] the error of counting. Given the seen hours S, the mean of the others is C[:, S] C[S, S]^-1 y[S].
+
+A few weeks are too few to estimate K, so the past days' sample covariance is shrunk toward
+
+    s[h] s[k] (a * MEMORY^|h - k| + w * [h = k]),
+
+where a is the variance of swings that last some hours, w that of a single hour, and s[h] says how much
+wilder than the others hour h has been.
 
 On a steady history that would follow a sudden drop or surge only slowly. So the prediction is an average
 over rival models, each weighted by its prior chance times the likelihood of y[S]: the usual day, a day of
@@ -16,6 +22,7 @@ wild swings, and for each hour a day with a lasting step at that hour.
 """
 
 from dataclasses import dataclass
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -26,9 +33,11 @@ from repbid.forecast.hours.clock import HOURS
 #: The correlation of a swing with itself an hour later, and the same for a step.
 MEMORY, STEP_MEMORY = 0.85, 0.98
 #: The prior chance of a day of wild swings, and of a day with a step.
-WILD_CHANCE, STEP_CHANCE = 0.03, 0.1
+WILD_CHANCE, STEP_CHANCE = 0.03, 0.05
 #: The standard deviation of a wild swing or a step, in logs.
 SHOCK = 0.5
+#: The days of history at which the sample covariance, and an hour's own wildness, count half.
+COVARIANCE_DAYS, WILDNESS_DAYS = 30, 4
 
 _HOUR = np.arange(HOURS)
 _APART = np.abs(_HOUR[:, None] - _HOUR)
@@ -48,38 +57,47 @@ class Outlook(NamedTuple):
 
 @dataclass(frozen=True)
 class Swings:
-    """The variances of one publisher's hourly misses, once the whole day's miss is taken out."""
+    """How one publisher's hours stray from the forecast, once the whole day's miss is taken out."""
 
-    lasting: float  #: a
-    brief: float  #: w
+    covariance: Floats  #: K
 
     @classmethod
     def usual(cls, deviation: float) -> "Swings":
         """What is assumed without a history."""
-        return cls(deviation**2 / 2, deviation**2 / 2)
+        return cls(deviation**2 / 2 * (MEMORY**_APART + np.eye(HOURS)))
 
     @classmethod
     def of(cls, misses: Floats, weight: Floats, usual: float) -> "Swings":
-        """Estimate both from (days, 24) misses. The ``usual`` deviation counts as one more day."""
-        pair = np.minimum(weight[:, 1:], weight[:, :-1])
+        """Estimate K from (days, 24) misses. The ``usual`` deviation counts as one more day."""
+        pair, misses = np.minimum(weight[:, 1:], weight[:, :-1]), misses * (weight > 0)
         if not pair.any():
             return cls.usual(usual)
-        total = np.average(misses**2, weights=weight)
+        total = np.average(misses**2, weights=weight) + 1e-12
         # Half the mean squared change from one hour to the next is w + a (1 - MEMORY).
         change = np.average(np.diff(misses) ** 2, weights=pair) / 2
         lasting = max(total - change, 0) / MEMORY
-        # The first day's misses are all absorbed by the fitted hours, so it counts for nothing.
-        days, prior = len(misses) - 1, cls.usual(usual)
-        return cls(
-            float(days * lasting + prior.lasting) / (days + 1),
-            float(days * max(total - lasting, 0) + prior.brief) / (days + 1),
+        brief = max(total - lasting, 0)
+        squares, days = np.einsum("dh,dk->hk", misses, misses), len(misses)
+        wildness = np.sqrt((np.diag(squares) / total + WILDNESS_DAYS) / (days + WILDNESS_DAYS))
+        # The swings of a day average to 0, because their mean is part of the whole day's miss.
+        centering = np.eye(HOURS) - weight.sum(axis=0) / weight.sum()
+        smooth = centering @ (lasting * MEMORY**_APART * np.outer(wildness, wildness)) @ centering.T
+        shrunk = (squares + COVARIANCE_DAYS * (smooth + np.diag(brief * wildness**2))) / (
+            days + COVARIANCE_DAYS
         )
+        # The first day's misses are all absorbed by the fitted hours, so it counts for nothing.
+        return cls(((days - 1) * shrunk + cls.usual(usual).covariance) / days)
+
+    @property
+    def variance(self) -> float:
+        """That of an average hour."""
+        return float(np.diag(self.covariance).mean())
 
     def predict(self, misses: Floats, noise: Floats, seen: Bools, day: float, ahead: Floats) -> Outlook:
         """Condition on the ``seen`` hours. ``day`` is d, and ``ahead`` the traffic to come in each hour."""
-        covariance = day + self.lasting * MEMORY**_APART + _SHOCKS
+        covariance = day + self.covariance + _SHOCKS
         cross = covariance[:, seen]
-        among = cross[:, :, seen] + np.diag(self.brief + noise[seen])
+        among = cross[:, :, seen] + np.diag(noise[seen])
         weight = ratio(ahead, ahead.sum())
         with_rest = cross @ weight
         sides = np.stack([np.broadcast_to(misses[seen], with_rest.shape), with_rest], axis=2)
@@ -91,5 +109,15 @@ class Swings:
         hours = np.einsum("ms,msh->mh", pull, cross)
         rest = hours @ weight
         within = covariance @ weight @ weight - (explained * with_rest).sum(axis=1)
-        variance = chance @ (within + (rest - chance @ rest) ** 2) + self.brief * weight @ weight
+        variance = chance @ (within + (rest - chance @ rest) ** 2)
         return Outlook(chance @ hours, day * float(chance @ pull.sum(axis=1)), float(variance))
+
+
+def spikes(misses: Floats, seen: Bools) -> Floats:
+    """(24,): the squared distance of each seen hour from the median of the five around it.
+
+    Added to the noise, it keeps a freak hour from being read as the start of a step.
+    """
+    values, found = misses[seen].tolist(), np.zeros(HOURS)
+    found[seen] = [(value - median(values[max(k - 2, 0) : k + 3])) ** 2 for k, value in enumerate(values)]
+    return found

@@ -1,8 +1,15 @@
 """Sparse segments borrow from the segments that share their values.
 
-The publisher's traffic is split by one attribute after another, until each group is one segment. A group's
-landscape is its own auctions plus a few drawn from a prior: the landscape of the group that it was split
-from, leaning the way that the new value leans in the other groups.
+The publisher's traffic is split by one attribute after another, until each group is one segment. With c a
+group's own counts by price, its landscape is
+
+    (c + strength * prior) / (sum of c + strength),
+
+which is the posterior mean under a Dirichlet prior (MacKay and Peto, "A Hierarchical Dirichlet Language
+Model", 1995, smooth counts in the same way). The prior is the landscape of the group that it was split
+from, times (found / expected)^lean in each band of prices. There, *found* is the distribution of all traffic
+with the new attribute's value, and *expected* is what that traffic's parent groups would give. So the prior
+for tablets in a small region is that region's landscape, leaning the way that tablets lean everywhere.
 """
 
 from collections.abc import Iterator, Sequence

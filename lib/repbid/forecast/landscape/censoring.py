@@ -1,8 +1,16 @@
-"""Maximum likelihood for a distribution on a grid, from exact prices and bounds (Turnbull, 1976).
+"""Maximum likelihood for a distribution on a grid, from exact prices and bounds.
 
 A bound is a bid, drawn without sight of the price, so it says only that the price lies on one side of it.
-Bounds on one side have a closed form, Kaplan and Meier's. Bounds on both sides take Newton's method. An
-auction with two bounds is shared out over its range by the last estimate, as in Turnbull's own method.
+With p[k] the chance of bin k, an auction known to lie in the bins S adds log(sum of p over S) to the
+log-likelihood. How that is maximized depends on the bounds:
+
+- **Upper bounds only.** Going down from the top bin, h[k] is the share of the auctions known to be in bin k
+  or under it that are exactly in it. Then p[k] = h[k] times the product of 1 - h over the higher bins
+  (Kaplan and Meier, "Nonparametric Estimation from Incomplete Observations", 1958). Lower bounds mirror it.
+- **Upper and lower bounds**, on different auctions: Newton's method, in ``two_sided``.
+- **Two bounds on one auction.** It is shared out over its range in proportion to the last estimate, until
+  the estimate settles (Turnbull, "The Empirical Distribution Function with Arbitrarily Grouped, Censored
+  and Truncated Data", 1976).
 """
 
 import numpy as np

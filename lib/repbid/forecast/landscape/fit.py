@@ -1,4 +1,12 @@
-"""Fits one publisher's landscapes."""
+"""Fits one publisher's landscapes: each segment's distribution of the highest outside bid.
+
+1. ``sample`` takes the lookback's cells, and adds stand-in prices for those that only have bounds.
+2. ``rough`` fits them on a coarse grid of prices.
+3. ``tuning`` uses that grid to choose how fast old days fade and how much segments borrow.
+4. ``grid`` lays out the real grid, and ``counts`` puts the weighted cells on it.
+5. ``borrowing`` estimates ever finer groups of segments, each by the likelihood in ``censoring``.
+6. ``evidence`` and ``lognormal`` add the diagnostics.
+"""
 
 from datetime import date
 

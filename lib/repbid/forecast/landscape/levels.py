@@ -16,7 +16,7 @@ import numpy as np
 
 from repbid.arrays import Floats, Ints, ratio, sum_by
 from repbid.forecast.drift import damped_days, drift
-from repbid.forecast.errors import Risk
+from repbid.forecast.errors import LASTING_PRICES, Risk
 from repbid.forecast.landscape.folds import recency
 from repbid.forecast.landscape.moves import log_or_zero, log_prices
 from repbid.model.histogram import Cells
@@ -69,7 +69,7 @@ def fit_levels(
     counted = weight * recency(age, half_life)
     mean_age = ratio(counted @ age, counted.sum(axis=1))
     shared_variance = _miss_variance(shared, total, half_life, USUAL_SHARED)
-    risk = Risk(float(shared_variance[0]), _miss_variance(own, weight, half_life, USUAL_OWN))
+    risk = Risk(float(shared_variance[0]), _miss_variance(own, weight, half_life, USUAL_OWN), LASTING_PRICES)
     # A segment that has been gone for days is not carried further than one that is still there.
     return PriceLevels(slope * np.minimum(mean_age, len(days) / 2), slope, risk)
 

@@ -1,4 +1,8 @@
-"""The paper's model: positive prices are log-normal. Auctions with no bid keep a share of their own."""
+"""The paper's model: positive prices are log-normal. Auctions with no bid keep a share of their own.
+
+The maximum-likelihood fit has mu and sigma equal to the mean and the standard deviation of the log price.
+Its quality is the Kolmogorov-Smirnov distance: the largest gap between its CDF and the landscape's.
+"""
 
 from dataclasses import dataclass
 

@@ -1,7 +1,12 @@
 """Chooses how fast old days fade and how much segments borrow, by forecasting held-out days.
 
-Each of the latest days is forecast from the days before it, on a coarse grid, and scored by the
-continuous ranked probability score (CRPS).
+Each of the latest days is forecast from the days before it, on a coarse grid. A forecast CDF F is scored on
+an auction at the price x by the continuous ranked probability score,
+
+    CRPS = the integral over p of (F(p) - [x <= p])^2,
+
+whose expectation is least for the true distribution (Gneiting and Raftery, "Strictly Proper Scoring Rules,
+Prediction, and Estimation", 2007). The half-life is chosen first, and then each split in turn.
 """
 
 from collections.abc import Sequence

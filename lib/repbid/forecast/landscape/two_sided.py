@@ -1,12 +1,14 @@
 """Maximum likelihood from exact prices with both upper and lower bounds.
 
-With F the CDF and p its steps, the log-likelihood
+Let F be the CDF over the bins k, and p its steps. ``seen`` counts the auctions whose price is in a bin,
+``at_most`` those known to be in it or under it, and ``at_least`` those in it or above. The log-likelihood
 
     Σ seen_k log p_k + Σ at_most_k log F_k + Σ at_least_k log(1 − F_(k−1))
 
-is concave, and its Hessian in F is tridiagonal. The first sum is a barrier that keeps p positive, so this is
-a primal-dual interior-point method whose barrier fades to ``seen``. It takes about ten steps where EM takes
-hundreds.
+is concave, and its Hessian in F is tridiagonal, so a Newton step takes linear time. The first sum is a
+barrier that keeps p positive. So this is a primal-dual interior-point method (Boyd and Vandenberghe, "Convex
+Optimization", 2004, section 11.7) whose barrier fades to ``seen``, not to 0. It takes about ten steps where
+expectation-maximization takes hundreds.
 """
 
 import numpy as np

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
-from scipy.special import ndtri
 
 from repbid.arrays import Bools, Floats, Ints, ratio
 from repbid.forecast.drift import damped_days
+from repbid.forecast.errors import Risk
 from repbid.forecast.supply.gaps import Gap, review_days
 from repbid.forecast.supply.history import FEWEST_AUCTIONS, take_history
 from repbid.forecast.supply.surges import SPIKE, without_surges
@@ -40,17 +40,10 @@ class SupplyForecast:
     total_error: float  #: The same for the publisher's total.
     gaps: tuple[Gap, ...]
 
-    def lower_factor(self, confidence: float) -> Floats:
-        """(n,) factors that turn ``mean`` into a supply that is reached with about this probability.
-
-        The bound is for sums over many segments, as contracts see them: the error that segments have
-        in common counts in full, and a segment's own error by its share of the traffic.
-        """
-        if not 0 < confidence < 1:
-            raise ValueError(f"confidence is {confidence}; it must be between 0 and 1")
-        size = self.mean[:, :7].sum(1)
-        own = np.maximum(self.error**2 - self.total_error**2, 0) * size / (size.sum() or 1)
-        return np.exp(-ndtri(confidence) * np.sqrt(self.total_error**2 + own))
+    def risk(self, rows: int) -> Risk:
+        """The error's shared and own parts, padded with zeros to ``rows`` segments."""
+        own = (self.error**2 - self.total_error**2).clip(0)
+        return Risk(self.total_error**2, np.pad(own, (0, rows - len(own))))
 
 
 def forecast_supply(cells: Cells, day: date, days: int, settings: SupplySettings) -> SupplyForecast:
@@ -75,10 +68,10 @@ def forecast_supply(cells: Cells, day: date, days: int, settings: SupplySettings
     # A segment that turned up only on partial days has nothing else to go by.
     share += (history.auctions[:, ~review.sound].sum(1) * ~auctions.any(1) / history.totals.sum())[:, None]
     mean = share * ratio(total, share.sum(0))
-    passing = _passing(auctions, shares.week.sum(1) + share[:, 0] * ~auctions.any(1))
+    to_new = _share_to_new_segments(auctions, shares.week.sum(1) + share[:, 0] * ~auctions.any(1))
     return SupplyForecast(
-        mean=mean * (1 - passing[:, None]),
-        unseen=np.einsum("i,id->d", passing, mean),
+        mean=mean * (1 - to_new[:, None]),
+        unseen=np.einsum("i,id->d", to_new, mean),
         error=np.hypot(whole.error, shares.error),
         total_error=float(whole.error[0]),
         gaps=review.gaps,
@@ -127,7 +120,7 @@ def _launched(auctions: Floats) -> Bools:
     return started | ~is_launch[:, None]
 
 
-def _passing(auctions: Floats, size: Floats) -> Floats:
+def _share_to_new_segments(auctions: Floats, size: Floats) -> Floats:
     """(n,): the share of each segment's forecast that will go to new segments instead.
 
     New segments are expected to bring as much as those seen only once have brought (Good, 1953).

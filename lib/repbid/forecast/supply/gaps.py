@@ -1,4 +1,12 @@
-"""Tells faults in the logs from changes in traffic."""
+"""Tells faults in the logs from changes in traffic.
+
+Each day's total is compared with the same weekday of earlier weeks, and with the latest sound days.
+
+- A day is **missing** if it is empty, unless the publisher is tiny or is closed on that weekday.
+- A day is **partial** if it lacks more of the usual hours than chance allows (a binomial test at 0.1%), or
+  if its total is low: four robust standard deviations of the week-on-week change under the norm.
+- Low days that last ``accept_drop_days`` are a **new level**, and the days before are scaled down to it.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -96,7 +104,7 @@ def review_days(history: History, settings: SupplySettings) -> Review:
         if sound[index]:
             norms.totals[day] = total
     skipped = (_gap(history, at, lost_hours[at], least[at]) for at in np.flatnonzero(~sound).tolist())
-    return Review(sound, scale, least, norms.low_share, (*_poor_start(history, sound), *skipped))
+    return Review(sound, scale, least, norms.low_share, (*_first_day_gaps(history, sound), *skipped))
 
 
 @dataclass
@@ -200,7 +208,7 @@ def _gap(history: History, index: int, lost_hours: float, least: float) -> Gap:
     return Gap(day, "partial", f"The logs of {day} look partial: {sign}. The forecast skips that day.")
 
 
-def _poor_start(history: History, sound: Bools) -> Iterator[Gap]:
+def _first_day_gaps(history: History, sound: Bools) -> Iterator[Gap]:
     """What is wrong with the first days, which have no earlier ones to be compared with."""
     if history.trickle_end is not None:
         day = date.fromordinal(history.trickle_end)
