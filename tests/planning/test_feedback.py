@@ -190,6 +190,12 @@ def test_the_win_ratio_is_not_fooled(days, rows, cap):
     assert to_date(traffic(days=days), rows=rows, records=asked(range(-5, 0), cap=cap)).win_ratio == 1
 
 
+def test_the_win_ratio_is_not_fooled_by_a_surge_where_the_contract_hardly_bids():
+    auctions = month(np.full(24, 800), np.full(24, 200))
+    auctions[-1, 1] *= 2.5
+    assert to_date(logs(auctions), rows=[(-1, 2400)], records=asked([-1])).win_ratio == 1
+
+
 def test_each_replan_is_judged_on_its_own_hours():
     record = asked([-1])[0]._replace(asks=(Ask(0, 0.3, 9000), Ask(6, 0.1, 9000), Ask(18.5, 0, 9000)))
     found = to_date(traffic(), rows=[(-1, 0.6 * (1800 + 1250))], records=[record])

@@ -1,6 +1,6 @@
 """The auctions on which each contract may bid: those that its targeting matches, in its open hours."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import cached_property
@@ -49,22 +49,31 @@ class OpenTraffic:
         week = self._week
         return np.where(week.sum(axis=(0, 2))[:, None] > 0, week[self._weekday(day)], 1) * self.hours(day)
 
-    def logged(self, cells: Cells, days: Sequence[date]) -> list[Floats]:
-        """(m, 24) for each of some past days: what the logs hold, spread evenly if they have no times."""
+    def logged(self, cells: Cells, days: Sequence[date]) -> Iterator[Floats]:
+        """(n, 24) for each of some past days: what the logs hold, spread evenly if they have no times."""
         forecast, hourly = self.forecast, cells.hourly
         rows, segments = forecast.rows_of(cells.segments), len(forecast.segments)
-        found = []
         for day in days:
             if forecast.hours_known:
                 chosen = hourly.day == day.toordinal()
-                row = rows[hourly.segment[chosen]]
-                auctions = by_hour(row, hourly.hour[chosen], hourly.auctions[chosen], segments)
+                yield by_hour(
+                    rows[hourly.segment[chosen]], hourly.hour[chosen], hourly.auctions[chosen], segments
+                )
             else:
                 chosen = cells.day == day.toordinal()
                 daily = np.bincount(rows[cells.segment[chosen]], cells.auctions[chosen], segments)
-                auctions = np.outer(daily, np.full(HOURS, 1 / HOURS))
-            found.append(self.within(day, auctions))
-        return found
+                yield np.outer(daily, np.full(HOURS, 1 / HOURS))
+
+    def mix_shift(self, day: date, auctions: Floats) -> Floats:
+        """(m,): how unevenly each contract's segments departed from the usual in a day's (n,) ``auctions``.
+
+        It is the coefficient of variation of real over usual among them, less what counting explains.
+        """
+        usual = self.forecast.week[:, self._weekday(day)]
+        auctions = auctions * (usual > 0)
+        squares = ratio(auctions * (auctions - self.forecast.hourly_traffic.row_weight), usual)
+        squares, real, expected = (self._eligible @ np.column_stack([squares, auctions, usual])).T
+        return np.sqrt((ratio(squares * expected, real**2) - 1).clip(0))
 
     def part_before(self, j: int, day: date, first: date, last: date) -> float:
         """The part of contract ``j``'s usual traffic from ``first`` to ``last`` that lies before ``day``.

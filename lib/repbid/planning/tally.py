@@ -98,7 +98,8 @@ class Tally:
         """What the standing plans have won in the past hours of today that are not reported yet."""
         if self.forecast.today is None:
             return np.zeros(len(self.contracts))
-        wins = win_ratio * self._planned_today((self.forecast.today.elapsed - self.reports.covered).clip(0))
+        unreported = (self.forecast.today.elapsed - self.reports.covered).clip(0)
+        wins = win_ratio * self._planned(self.forecast.day, self.forecast.today.traffic * unreported)
         asks = (self.records.asks(j, self.forecast.day) for j in range(len(wins)))
         room = np.array([day[-1].cap if day else 0 for day in asks]) - self.reported_today
         owed = self.left - self.estimated_before - self.reported_today
@@ -110,7 +111,7 @@ class Tally:
     def evidence(self) -> Evidence:
         """Delivery beside what the plans should have won, on today so far and on each recent whole day."""
         shape = len(self.contracts), RECORD_DAYS + 1
-        evidence = Evidence(np.zeros(shape), np.zeros(shape), np.zeros(shape, bool))
+        evidence = Evidence(np.zeros(shape), np.zeros(shape), np.zeros(shape, bool), np.zeros(shape))
         unfit = {
             *self.forecast.partial_days,
             *[self.latest] * bool(self.reports.late_hours(self.latest).any()),
@@ -120,31 +121,28 @@ class Tally:
             (recorded & self.reports.days - unfit) & set(range(self.today - RECORD_DAYS, self.today))
         )
         days = [date.fromordinal(ordinal) for ordinal in ordinals]
-        for day, traffic in zip(days, self.traffic.logged(self.inputs.cells, days), strict=True):
-            self._note(evidence, day, self._planned(day, traffic))
-        if self.forecast.today is not None:
-            self._note(evidence, self.forecast.day, self._planned_today(self.reports.covered))
+        for day, auctions in zip(days, self.traffic.logged(self.inputs.cells, days), strict=True):
+            self._note(evidence, day, auctions, auctions)
+        if today := self.forecast.today:
+            self._note(evidence, self.forecast.day, today.traffic * self.reports.covered, today.traffic)
         return evidence
 
-    def _note(self, evidence: Evidence, day: date, planned: Floats) -> None:
+    def _note(self, evidence: Evidence, day: date, reported_on: Floats, whole_day: Floats) -> None:
+        """Fill a day's column, from its (n, 24) auctions: those that delivery is known for, and all."""
         age, delivered = self.today - day.toordinal(), self._on(day.toordinal())
-        evidence.delivered[:, age], evidence.planned[:, age] = delivered, planned
+        evidence.delivered[:, age], evidence.planned[:, age] = delivered, self._planned(day, reported_on)
         evidence.capped[:, age] = [self.records.reached_cap(j, day, n) for j, n in enumerate(delivered)]
+        evidence.mix_shift[:, age] = self.traffic.mix_shift(day, whole_day.sum(axis=1))
 
     def _on(self, day: int) -> Floats:
         return self.total(self.reports.impressions, self.reports.day == day)
 
-    def _planned(self, day: date, traffic: Floats) -> Floats:
-        clock = lengths(day.toordinal(), self.forecast.zone)
+    def _planned(self, day: date, auctions: Floats) -> Floats:
+        """What a day's plans would win of its (n, 24) ``auctions``."""
+        clock, traffic = lengths(day.toordinal(), self.forecast.zone), self.traffic.within(day, auctions)
         return np.array(
             [planned_wins(self.records.asks(j, day), row, clock) for j, row in enumerate(traffic)]
         )
-
-    def _planned_today(self, hours: Floats) -> Floats:
-        """What today's plans would win in the given part of each hour."""
-        assert self.forecast.today is not None
-        day = self.forecast.day
-        return self._planned(day, self.traffic.within(day, self.forecast.today.traffic * hours))
 
     def warnings(self) -> Iterator[str]:
         """What is missing from the reports, on days when the plans asked for something."""
