@@ -8,9 +8,13 @@ import numpy as np
 
 from repbid.logs import read_logs
 from repbid.settings import Settings
+from tests.released.cells import digest
 
 FIRST, STOP = date(2026, 6, 1), date(2026, 6, 4)
 HEADER = ("timestamp", "publisher", "region", "price")
+
+#: What the running test has read.
+DIGESTS = set()
 
 
 def settings_for(path, *, timezone="UTC", limits=None, **logs):
@@ -27,8 +31,13 @@ def settings_for(path, *, timezone="UTC", limits=None, **logs):
 
 
 def read(spark, path, *, first=FIRST, stop=STOP, priced_from=None, warehouse=None, **options):
-    settings = settings_for(path, **options)
-    return read_logs(spark, settings, first, stop, priced_from=priced_from or first, cache=warehouse)
+    return read_with(spark, settings_for(path, **options), first, stop, priced_from, warehouse)
+
+
+def read_with(spark, settings, first=FIRST, stop=STOP, priced_from=None, warehouse=None):
+    logs = read_logs(spark, settings, first, stop, priced_from=priced_from or first, cache=warehouse)
+    DIGESTS.add(digest(logs))
+    return logs
 
 
 def csv_text(rows, header=HEADER, **dialect):

@@ -10,9 +10,8 @@ import pytest
 from pydantic import ValidationError
 
 from repbid.errors import InputError
-from repbid.logs import read_logs
 from repbid.settings import load_settings
-from tests.logs.support import FIRST, HEADER, STOP, cells_of, csv_text, prices_of, read, settings_for, write
+from tests.logs.support import HEADER, cells_of, csv_text, prices_of, read, read_with, settings_for, write
 
 EXAMPLES = Path(__file__).parents[2] / "conf" / "formats"
 NOON, NOON_MICROS = "2026-06-01T12:00:00Z", 1780315200 * 10**6
@@ -20,7 +19,7 @@ NOON, NOON_MICROS = "2026-06-01T12:00:00Z", 1780315200 * 10**6
 
 @pytest.mark.parametrize("example", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
 def test_each_example_reads_the_same_auctions(spark, example):
-    logs = read_logs(spark, load_settings(example), FIRST, STOP, priced_from=FIRST, cache=None)
+    logs = read_with(spark, load_settings(example))
     auctions = pd.read_csv(EXAMPLES / "samples" / "auctions.csv").fillna(0)
     assert prices_of(logs) == [
         (*key, count) for key, count in auctions.groupby(["country", "price"]).size().items()

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from repbid.logs.bins import price_edges
+from repbid.logs.scan.bins import price_edges
 from repbid.model.segment import segment_key
 from repbid.spark import scoped_conf
 from tests.logs.support import HEADER, cells_of, csv_text, everything, prices_of, random_rows, read, write

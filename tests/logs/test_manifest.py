@@ -1,4 +1,4 @@
-"""Whatever runs came before, and whichever of their entrys are left, each row is counted once."""
+"""Whatever runs came before, and whichever of their entries are left, each row is counted once."""
 
 from collections import Counter
 from datetime import date
@@ -45,12 +45,15 @@ def test_each_row_is_counted_once(history, additive):
                 files[name] = LogFile(name, 1, modified, len(days_of))
                 days_of[files[name]] = days
         wanted = set(DAYS[first - 1 : first + 1])
-        manifest = CacheManifest(list(files.values()), commits[max(len(commits) - 1 - behind, 0)], wanted)
+        manifest = CacheManifest(
+            list(files.values()), commits[max(len(commits) - 1 - behind, 0)], wanted, max(wanted)
+        )
         found, tags = scan(manifest, days_of)
         if not manifest.record(*tags, {}, additive=additive):
             found, tags = scan(manifest, days_of)
             assert manifest.record(*tags, {}, additive=additive)
-        reused = manifest.reused(min(wanted))
+        reused = manifest.reused()
+        assert all(entry.day < max(wanted) for entry in reused if entry.kind == "volumes")
         counted = Counter(found + [pair for entry in reused for pair in contents[entry.name]])
         assert counted == Counter(
             (file, day) for file in files.values() for day in days_of[file] & {None, *wanted}
@@ -64,4 +67,4 @@ def test_each_row_is_counted_once(history, additive):
         if commits_too:
             commits.append([entry for entry in commits[-1] if entry not in manifest.stale()] + manifest.added)
             if not behind:
-                assert CacheManifest(list(files.values()), commits[-1], wanted).jobs() == []
+                assert CacheManifest(list(files.values()), commits[-1], wanted, max(wanted)).jobs() == []

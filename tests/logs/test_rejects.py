@@ -3,7 +3,7 @@
 import pytest
 
 from repbid.errors import InputError
-from repbid.logs import scan
+from repbid.logs.scan import scanner
 from tests.logs.support import HEADER, csv_text, prices_of, read, write
 
 NOON = "2026-06-01T12:00:00Z"
@@ -49,9 +49,7 @@ def test_a_bad_time_format_is_named(spark, tmp_path):
         read(spark, path, time_format="YYYY-MM-DD")
 
 
-@pytest.mark.parametrize("small", [scan.SMALL, 0], ids=["on the driver", "in Spark"])
-def test_limits_name_the_column_at_fault(spark, tmp_path, monkeypatch, small):
-    monkeypatch.setattr(scan, "SMALL", small)
+def test_limits_name_the_column_at_fault(spark, tmp_path, monkeypatch):
     rows = [(NOON, "news", "CA", 1, f"user{index}") for index in range(50)]
     path = write(tmp_path / "a.csv", csv_text(rows, (*HEADER, "user")))
     with pytest.raises(
@@ -62,3 +60,16 @@ def test_limits_name_the_column_at_fault(spark, tmp_path, monkeypatch, small):
         read(spark, path, columns={"contract": "user"}, limits={"max_cells": 49})
     logs = read(spark, path, segment_by=["user"], limits={"max_segments": 50, "max_cells": 50})
     assert len(logs.publishers["news"].segments) == 50
+
+    monkeypatch.setattr(scanner, "LARGE", 0)
+    monkeypatch.setattr(
+        scanner.aggregate, "histograms", None
+    )  # Large logs are refused before they are counted.
+    with pytest.raises(InputError, match=r"at least 50 segments.* 'user' \(logs.segment_by"):
+        read(spark, path, segment_by=["region", "user"], limits={"max_segments": 49})
+
+
+def test_weights_that_overflow_are_refused(spark, tmp_path):
+    path = write(tmp_path / "a.csv", csv_text([(NOON, "news", "CA", 1, 1e10)] * 60, (*HEADER, "n")))
+    with pytest.raises(InputError, match="weights too large to add up"):
+        read(spark, path, columns={"weight": "n"})

@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from repbid.arrays import Ints
-from repbid.logs.bins import WEIGHT_UNITS, decode
 from repbid.logs.histograms import CELLS, KEYS
-from repbid.logs.times import EPOCH
+from repbid.logs.scan.bins import WEIGHT_UNITS, decode
+from repbid.logs.scan.times import EPOCH
 from repbid.model.histogram import NO_CONTRACT, Cells
 
 #: A look through all of Spark's batches has a fixed cost, so small publishers share one up to this size.

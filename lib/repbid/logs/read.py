@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
@@ -11,20 +10,23 @@ import pyarrow.compute as pc
 from pyspark.sql import SparkSession
 
 from repbid.errors import StoreError
-from repbid.logs import limits
-from repbid.logs.auctions import SKIPPED
 from repbid.logs.cache.manifest import CacheManifest
 from repbid.logs.cache.store import EntryGone, HistogramCache
 from repbid.logs.collected import Publishers
-from repbid.logs.engine import scanning
 from repbid.logs.files.dataset import LogDataset
-from repbid.logs.rejects import review_rejects
-from repbid.logs.review import check_text, notes
-from repbid.logs.scan import SMALL, Scanner, days_of
+from repbid.logs.formats import format_of
+from repbid.logs.histograms import PRICES
+from repbid.logs.review import check_text, notes, review_rejects
+from repbid.logs.scan import limits
+from repbid.logs.scan.options import scanning
+from repbid.logs.scan.scanner import Scanner
 from repbid.model.histogram import Cells
 from repbid.progress import log
 from repbid.settings import Settings
 from repbid.store.delta import Warehouse
+
+#: Files of fewer bytes than this take less time to scan than a commit to the cache would.
+SMALL = 32 * 2**20
 
 
 @dataclass(frozen=True)
@@ -55,52 +57,51 @@ def read_logs(
     cells depend on its rows and on nothing else. Raises ``InputError`` if the logs are not fit to plan from.
     """
     days, logs = [first + timedelta(n) for n in range((stop - first).days)], settings.logs
-    # A response may be in any file, so what an OpenRTB file adds to a day is not a fact about that file.
-    policy = "never" if cache is None or logs.format == "openrtb" else logs.cache
+    form = format_of(logs)
+    policy = "never" if cache is None or form.spans_files else logs.cache
     least_bytes = {"auto": SMALL, "always": 0, "never": math.inf}[policy]
-    with scanning(spark, settings), ExitStack() as cleanup:
-        archive = LogDataset.open(spark, logs, least_bytes=least_bytes)
-        if cache and archive.files and archive.size >= least_bytes:
-            schema = "" if archive.table is None else archive.table.schema.simpleString()
-            scanner = Scanner(archive, settings, priced_from, cleanup, caching=True)
+    with scanning(spark, settings) as clock:
+        dataset = LogDataset.open(spark, logs, least_bytes=least_bytes, is_table=form.is_table)
+        if cache and dataset.files and dataset.size >= least_bytes:
+            schema = "" if dataset.table is None else dataset.table.schema.simpleString()
+            scanner = Scanner(dataset, settings, clock, priced_from, caching=True)
             try:
                 return _read(scanner, days, HistogramCache(cache, settings, schema))
             except EntryGone:
                 log.info("Another run changed the cached histograms; scanning all the logs")
-        return _read(Scanner(archive, settings, priced_from, cleanup, caching=False), days, None)
+        return _read(Scanner(dataset, settings, clock, priced_from, caching=False), days, None)
 
 
 def _read(scanner: Scanner, days: list[date], cache: HistogramCache | None) -> Logs:
-    archive, settings, priced_from = scanner.archive, scanner.settings, scanner.priced_from
-    ledger = CacheManifest(archive.files, cache.entries() if cache else [], days)
-    counts = scanner.counts(ledger)
-    rows = fresh = counts.collected
-    reused = ledger.reused(priced_from)
+    dataset, settings, priced_from = scanner.dataset, scanner.settings, scanner.priced_from
+    manifest = CacheManifest(dataset.files, cache.entries() if cache else [], days, priced_from)
+    rows = scanned = scanner.counts(manifest)
+    reused = manifest.reused()
     if cache and reused:
-        rows = pa.concat_tables([fresh, cache.read(reused, scanner.priced_from)])
+        rows = pa.concat_tables([scanned, cache.read(reused, priced_from)])
 
-    good, bad = _where(rows, pc.equal(rows["fault"], 0)), _where(rows, pc.greater(rows["fault"], 0))
-    check_text(good, archive)
-    rejects = review_rejects(bad, _log_rows(good), settings.logs, archive.file_of)
-    limits.check_collected(good, archive.spark.createDataFrame, settings)
+    good, bad = _where(rows, pc.equal(rows["fault"], PRICES)), _where(rows, pc.greater(rows["fault"], 0))
+    check_text(good, dataset)
+    rejects = review_rejects(bad, _log_rows(good), dataset)
+    limits.check(good, settings)
 
-    settled = pa.array([piece.day for piece in reused if piece.kind != "counts"], pa.date32())
-    unsettled = _where(good, pc.invert(pc.is_in(good["day"], settled)))
-    points = scanner.points(unsettled, ledger)
-    ledger.add_atoms(days_of(unsettled), priced_from)
-    if cache and ledger.added:
+    searched = pa.array([entry.day for entry in reused if entry.kind.endswith("atoms")], pa.date32())
+    unsearched = _where(good, pc.invert(pc.is_in(good["day"], searched)))
+    atoms = scanner.atoms(unsearched, manifest)
+    manifest.add_atoms(pc.unique(unsearched["day"]).to_pylist())
+    if cache and manifest.added:
         try:
-            cache.write(ledger, counts, points)
+            cache.write(manifest, scanned, atoms)
         except StoreError as error:
-            archive.warnings.append(f"The histograms were not kept for the next run. {error}")
+            dataset.warnings.append(f"The histograms were not kept for the next run. {error}")
     return Logs(
-        publishers=Publishers(pa.concat_tables([good, points])),
-        rows=_log_rows(fresh.select(["rows"]).filter(pc.not_equal(fresh["fault"], SKIPPED))),
+        publishers=Publishers(pa.concat_tables([good, atoms])),
+        rows=_log_rows(scanned.select(["rows"]).filter(pc.greater_equal(scanned["fault"], PRICES))),
         rejects=rejects.counts,
         samples=rejects.samples,
         files_read=len(scanner.files_read),
-        files_reused=len(archive.files) - len(scanner.files_read),
-        warnings=tuple(dict.fromkeys([*archive.warnings, *notes(rows, rejects, settings.logs)])),
+        files_reused=len(dataset.files) - len(scanner.files_read),
+        warnings=tuple(dict.fromkeys([*dataset.warnings, *notes(rows, rejects, settings.logs)])),
     )
 
 

@@ -1,6 +1,8 @@
 """The ``[logs]`` section."""
 
-from typing import Annotated, Literal, Self
+import pkgutil
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, StringConstraints, field_validator, model_validator
 
@@ -9,6 +11,15 @@ from repbid.settings.base import Location, Section, Source
 
 Name = Annotated[str, StringConstraints(min_length=1)]
 Currency = Annotated[str, StringConstraints(pattern="^[A-Z]{3}$")]
+
+#: Each module of logs/formats is a format. They are listed and not imported, because they need Spark.
+FORMATS = tuple(
+    module.name for module in pkgutil.iter_modules([str(Path(__file__).parents[1] / "logs/formats")])
+)
+if TYPE_CHECKING:
+    FormatName = str
+else:
+    FormatName = Literal[FORMATS]
 
 #: Formats whose lines are OpenRTB objects, and whose columns are paths into the request.
 OPENRTB_FORMATS = ("openrtb", "prebid")
@@ -52,9 +63,7 @@ class LogSettings(Source):
         None, description="A file, a folder or a glob, local or at any Hadoop URI. Folders are read in depth."
     )
     table: str | None = Field(None, description="A table or view of Spark's catalog, in place of `path`.")
-    format: Literal["csv", "json", "parquet", "delta", "gam_impressions", "gam_bids", "openrtb", "prebid"] = (
-        Field("csv", description="How the files are written. `json` is one object a line.")
-    )
+    format: FormatName = Field("csv", description="How the files are written. `json` is one object a line.")
     segment_by: tuple[Name, ...] = Field(
         (), description="The columns whose values make a segment. Contracts can target these and no others."
     )

@@ -12,7 +12,7 @@ HISTOGRAMS = Table(
     (
         Column("fingerprint", TEXT, "A hash of the settings and the method that the row depends on."),
         Column("piece", TEXT, "Rows that hold good, or not, together: their scan, kind, day and part."),
-        Column("day", DATE, "The local day; 1970-01-01 for rows without a readable time."),
+        Column("day", DATE, "The local day; empty for rows without a readable time."),
         Column("files", _COUNTS, "In one row of each piece: the file versions that it covers [hashes]."),
         Column("fault", COUNT, "0 for a histogram; else why these log rows were rejected [code]."),
         Column("publisher", TEXT, "The publisher, as the logs name it."),

@@ -5,6 +5,7 @@ A cache entry states a fact about exact versions of some files, so it never beco
 - ``seen``: these files were scanned.
 - ``span``: of the files that the same scan saw, these may have rows on this day.
 - ``counts``: the histograms of all the rows that these files have on this day.
+  ``volumes`` is the same without the prices of auctions that no contract won, for a day before the lookback.
 - ``atoms``: what to add to the counts of exactly these files, to give each heavy price a cell of its own.
   ``won_atoms`` does so only for the auctions that contracts won.
 
@@ -59,7 +60,10 @@ class ScanJob(NamedTuple):
 class CacheManifest:
     """One run's account of which cached entries it reuses, which files it scans, and what it adds."""
 
-    def __init__(self, files: Sequence[LogFile], stored: Sequence[CacheEntry], days: Iterable[date]) -> None:
+    def __init__(
+        self, files: Sequence[LogFile], stored: Sequence[CacheEntry], days: Iterable[date], priced_from: date
+    ) -> None:
+        self._priced_from = priced_from
         self.scan = uuid.uuid4().hex
         self.files = {file.id: file for file in files}
         self._dates = frozenset(days)
@@ -73,7 +77,8 @@ class CacheManifest:
         covered: dict[Day, set[int]] = defaultdict(set)
         known = self.files.keys() - self._new_files
         for entry in self._stored:
-            if entry.kind == "counts" and entry.files <= known and entry.files.isdisjoint(covered[entry.day]):
+            is_enough = entry.kind in ("counts", self._counts_kind(entry.day))
+            if is_enough and entry.files <= known and entry.files.isdisjoint(covered[entry.day]):
                 self._counts[entry.day].append(entry)
                 covered[entry.day] |= entry.files
         self._undated_files = self._files_on[None] - covered[None]
@@ -121,26 +126,28 @@ class CacheManifest:
             return False
         for day in dated | self._rescanned:
             ids = self._files_on[day] if day in self._rescanned else spans[day]
-            self.added.append(self._entry("counts", day, ids | spans.get(day, set())))
+            self.added.append(self._entry(self._counts_kind(day), day, ids | spans.get(day, set())))
         by_tag = defaultdict(set)
         for id_ in self._undated_files:
             by_tag[self.files[id_].tag].add(id_)
         self.added += [self._entry("counts", None, ids, tag) for tag, ids in by_tag.items()]
         return True
 
-    def reused(self, priced_from: date) -> list[CacheEntry]:
+    def reused(self) -> list[CacheEntry]:
         """The stored entries that, with the scan, make up the days."""
         atoms = {
             entry.day: entry
             for entry in sorted(self._valid_atoms(), key=lambda entry: entry.kind == "atoms")
-            if entry.day and entry.day in self._dates and (entry.kind == "atoms" or entry.day < priced_from)
+            if entry.day
+            and entry.day in self._dates
+            and (entry.kind == "atoms" or entry.day < self._priced_from)
         }
         return [*(entry for day in self.days for entry in self._counts[day]), *atoms.values()]
 
-    def add_atoms(self, days: Iterable[date], priced_from: date) -> None:
+    def add_atoms(self, days: Iterable[date]) -> None:
         """Note that the heavy prices of some days have been looked for."""
         for day in days:
-            kind = "atoms" if day >= priced_from else "won_atoms"
+            kind = "atoms" if day >= self._priced_from else "won_atoms"
             self.added.append(self._entry(kind, day, self._files_on[day]))
 
     def stale(self) -> list[CacheEntry]:
@@ -150,6 +157,9 @@ class CacheManifest:
         kept |= {entry for entry in self._valid_atoms() if entry.day not in renewed}
         kept |= {e for e in self._stored if e.kind in ("seen", "span") and e.scan in self._useful_scans}
         return [entry for entry in self._stored if entry not in kept]
+
+    def _counts_kind(self, day: Day) -> str:
+        return "volumes" if day and day < self._priced_from else "counts"
 
     def _entry(self, kind: str, day: Day, ids: Iterable[int], tag: int | None = None) -> CacheEntry:
         return CacheEntry(self.scan, kind, day, tag, frozenset(ids))

@@ -8,19 +8,20 @@ from datetime import date
 
 import pyarrow as pa
 import pyarrow.compute as pc
+from pyspark.sql import functions as F
 
-from repbid.logs.auctions import NO_DAY, SKIPPED
 from repbid.logs.cache.manifest import CacheEntry, CacheManifest
-from repbid.logs.histograms import COLUMNS, SCHEMA, coarsened
-from repbid.logs.scan import Counts
+from repbid.logs.histograms import COLUMNS, SCHEMA, SKIPPED, coarsened
 from repbid.settings import Settings
 from repbid.spark import light_work
+from repbid.spark.compat import from_arrow, to_arrow
 from repbid.spark.quoting import literal
+from repbid.store.batches import Batches
 from repbid.store.delta import Warehouse
 from repbid.tables.cache import HISTOGRAMS
 
 #: Raise this whenever the same files and settings would give other rows. Older rows are then dropped.
-METHOD = 2
+METHOD = 3
 
 #: Settings that play no part in what a file's histograms are.
 _IRRELEVANT = {"path", "table", "cache", "max_reject_share"}
@@ -60,27 +61,25 @@ class HistogramCache:
         """The histograms of stored entries. Raises ``EntryGone`` unless all of them are still there."""
         assert self._frame is not None
         with light_work(self._warehouse.spark):
-            rows = coarsened(self._frame.where(_among(entries)).select(*COLUMNS), priced_from).toArrow()
+            rows = to_arrow(coarsened(self._frame.where(_among(entries)).select(*COLUMNS), priced_from))
         if rows["fault"].null_count != len(entries):  # Each entry has one row of files, which has no fault.
             raise EntryGone
         return rows.filter(pc.is_valid(rows["fault"])).cast(SCHEMA)
 
-    def write(self, manifest: CacheManifest, counts: Counts, atoms: pa.Table) -> None:
+    def write(self, manifest: CacheManifest, counts: pa.Table, atoms: pa.Table) -> None:
         """Add the run's entries, and drop those that are stale or were made with other settings."""
-        names = {entry.day: entry.name for entry in manifest.added if entry.kind.endswith("atoms")}
-        of_atoms = [names[day] for day in atoms["day"].to_pylist()]
-        named_atoms = atoms.append_column("piece", pa.array(of_atoms, pa.string()))
         files = pa.array([sorted(entry.files) for entry in manifest.added], pa.list_(pa.int64()))
         heads = pa.table({"piece": [entry.name for entry in manifest.added], "files": files})
-        small = pa.concat_tables([named_atoms, heads], promote_options="default").combine_chunks()
-        with light_work(self._warehouse.spark) if counts.collected.nbytes < _LIGHT_BYTES else nullcontext():
-            rows = self._warehouse.spark.createDataFrame(small)
-            if counts.whole is not None:
-                part = f"IF(unix_date(day) = {NO_DAY}, string(first_tag), string(day))"
-                name = f"concat_ws('/', '{manifest.scan}', 'counts', {part}) AS piece"
-                named = counts.whole.where(f"fault != {SKIPPED}").selectExpr("*", name)
-                rows = rows.unionByName(named.where(_among(manifest.added)), allowMissingColumns=True)
-            rows = rows.selectExpr("*", f"{literal(self._fingerprint)} AS fingerprint")
+        parts = [
+            _named(counts, manifest, ("counts", "volumes")),
+            _named(atoms, manifest, ("atoms", "won_atoms")),
+        ]
+        batches = Batches(pa.unify_schemas([parts[0].schema, heads.schema]))
+        for batch in pa.concat_tables([*parts, heads], promote_options="default").to_batches():
+            batches.add(pa.Table.from_batches([batch]))
+        with light_work(self._warehouse.spark) if counts.nbytes < _LIGHT_BYTES else nullcontext():
+            rows = from_arrow(self._warehouse.spark, batches.table())
+            rows = rows.withColumn("fingerprint", F.lit(self._fingerprint))
             if (stale := manifest.stale()) or self._others:
                 others = [f"fingerprint = {literal(other)}" for other in sorted(self._others)]
                 self._warehouse.replace(
@@ -88,6 +87,15 @@ class HistogramCache:
                 )
             else:
                 self._warehouse.append(HISTOGRAMS, rows)
+
+
+def _named(rows: pa.Table, manifest: CacheManifest, kinds: tuple[str, ...]) -> pa.Table:
+    """The rows that belong to the run's entries of some kinds, with the entry's name as their ``piece``."""
+    names = {str(entry.day or entry.tag): entry.name for entry in manifest.added if entry.kind in kinds}
+    day_or_tag = pc.coalesce(rows["day"].cast(pa.string()), rows["first_tag"].cast(pa.string()))
+    piece = pa.array(names.values(), pa.string()).take(pc.index_in(day_or_tag, pa.array(names, pa.string())))
+    is_kept = pc.and_(pc.is_valid(piece), pc.not_equal(rows["fault"], SKIPPED))
+    return rows.append_column("piece", piece).filter(is_kept)
 
 
 def _among(entries: Sequence[CacheEntry]) -> str:

@@ -6,12 +6,14 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+from urllib.parse import unquote
 
 from pyspark.sql import DataFrame, DataFrameReader, SparkSession
+from pyspark.sql.types import StringType, StructField, StructType
 
 from repbid.errors import InputError
 from repbid.logs.files.columns import WantedColumns, fold
-from repbid.logs.files.json_keys import check_keys
+from repbid.logs.files.json_keys import JsonKeys, check_keys
 from repbid.logs.files.listing import LogFile, OpenFile, list_files
 from repbid.logs.files.tables import open_table, table_files
 from repbid.settings.base import is_uri
@@ -39,8 +41,20 @@ class FileGroup(NamedTuple):
     files: list[LogFile]
     partitions: Partitions | None = None
 
-    def load(self, reader: DataFrameReader) -> DataFrame:
-        """The files' rows, from a reader that has their format, schema and options."""
+    def load(
+        self, reader: DataFrameReader, schema: StructType | None = None, text_columns: Sequence[str] = ()
+    ) -> DataFrame:
+        """The files' rows, with the columns of ``schema``, then ``text_columns``, then those of the folders.
+
+        Folders' values are declared to be text, or Spark would read ``id=007`` as 7.
+        """
+        if fields := [*(schema or []), *(StructField(name, StringType()) for name in text_columns)]:
+            folders = self.partitions.names if self.partitions else ()
+            declared = {fold(field.name) for field in fields}
+            fields += [
+                StructField(unquote(n), StringType()) for n in folders if fold(unquote(n)) not in declared
+            ]
+            reader.schema(StructType(fields))
         if self.partitions is None:
             reader.option("recursiveFileLookup", True)  # Or Spark looks for columns in folders' names.
         else:
@@ -62,9 +76,11 @@ class LogDataset:
     warnings: list[str] = field(default_factory=list)
 
     @classmethod
-    def open(cls, spark: SparkSession, logs: LogSettings, *, least_bytes: float) -> "LogDataset":
+    def open(
+        cls, spark: SparkSession, logs: LogSettings, *, least_bytes: float, is_table: bool = False
+    ) -> "LogDataset":
         """List the files. A table's are listed only if it has ``least_bytes`` and is plain Parquet."""
-        if logs.table or logs.format == "delta":
+        if logs.table or is_table:
             table = open_table(spark, logs)
             size, parts, partitions = table_files(spark, logs, table, least_bytes)
             return cls(spark, logs, size, list(parts), table, partitions)
@@ -90,7 +106,7 @@ class LogDataset:
                 partitions = _partitions(file, {*map(fold, wanted.names)} - {*map(fold, shape.columns)})
                 groups[shape, partitions].append(file)
                 columns[file.path] = (*shape.columns, *(partitions.names if partitions else ()))
-        if self.logs.format == "json" and columns:
+        if any(isinstance(shape, JsonKeys) for shape in shapes):
             self.warnings += check_keys(columns, self.logs, len(self.files))
         return [FileGroup(shape, alike, partitions) for (shape, partitions), alike in groups.items()]
 

@@ -1,7 +1,10 @@
-"""Takes heavy prices that are not round, such as a floor net of a revenue share, out of their bins.
+"""Gives a cell of its own to each price atom: a heavy price that is not round, such as a net floor.
 
-Counting every distinct price would shuffle nearly every row. Instead, a bin that stands out from its
-neighbours gives the point away, and a second look at that day's files counts the prices in such bins.
+Counting every distinct price would shuffle nearly every row. Instead the histograms show where to look.
+Take a bin of width w that holds the weight m, where a row weighs r, and let d be the mean weight per unit of
+price in the two bins beside it. Smooth prices would give it about d w, with a Poisson standard error near
+sqrt(m r). A bin that exceeds d w by five such errors is a *spike*. A second scan, of the days with spikes,
+counts the distinct prices in those bins alone.
 """
 
 import numpy as np
@@ -10,12 +13,14 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from repbid.arrays import Ints
-from repbid.logs.auctions import where
-from repbid.logs.bins import EXACT, KINDS, price_edges
 from repbid.logs.collected import Merged
-from repbid.logs.counting import binned
-from repbid.logs.histograms import KEYS, labels
+from repbid.logs.histograms import KEYS, PRICES
+from repbid.logs.raw import or_empty
+from repbid.logs.scan.aggregate import labels
+from repbid.logs.scan.bins import EXACT, KINDS, binned, price_edges
+from repbid.logs.scan.times import EPOCH
 from repbid.settings.logs import LogSettings
+from repbid.spark.compat import from_arrow
 
 #: A heavy price has this share of its histogram's auctions.
 HEAVY = 0.02
@@ -57,23 +62,25 @@ def _lightest(merged: Merged) -> Ints:
 
 def corrections(auctions: DataFrame, bins: pa.Table, logs: LogSettings) -> DataFrame:
     """Histograms to add, which move each heavy price in ``bins`` from its bin to a cell of its own."""
-    codes = ", ".join(map(str, np.unique(bins["code"].to_numpy())))
-    rows = where(binned(auctions), f"fault = 0 AND code IN ({codes})").selectExpr(
-        *(f"{label} AS {name}" for name, label in labels(logs).items()),
-        *("date_from_unix_date(day) AS day", "floor", "code", "micros", "units", "excess"),
+    code, units, zero = F.col("code"), F.col("units"), F.lit(0)
+    is_candidate = F.col("reason").isNull() & code.isin(np.unique(bins["code"].to_numpy()).tolist())
+    # No filter, and no key that can be null: Spark would move the filter first, and parse everything in it.
+    rows = binned(auctions, logs).select(
+        *(or_empty(F.when(is_candidate, label)).alias(name) for name, label in labels(logs).items()),
+        F.coalesce("day", F.lit(EPOCH)).alias("day"),
+        *(F.coalesce(name, zero).alias(name) for name in ("floor", "code")),
+        *("micros", "units", "excess"),
     )
-    wanted = F.broadcast(auctions.sparkSession.createDataFrame(bins))
+    wanted = F.broadcast(from_arrow(auctions.sparkSession, bins))
     prices = rows.join(wanted, [*KEYS, "code"], "inner").groupBy(*KEYS, "code", "micros", "least")
-    heavy = prices.agg(F.sum("units").alias("units"), F.sum("excess").alias("excess")).where("units >= least")
-    return heavy.selectExpr(
-        "0L AS fault",
+    totals = prices.agg(F.sum(units).alias("units"), F.sum("excess").alias("excess"))
+    return totals.where(units >= F.col("least")).select(
+        F.lit(PRICES).alias("fault"),
         *KEYS,
-        f"array(code, micros * {KINDS} + {EXACT}) AS codes",
-        "array(-units, units) AS weights",
-        "array(-excess, 0L) AS excesses",
-        "0L AS hours",
-        "0L AS rows",
-        "CAST(NULL AS ARRAY<STRING>) AS samples",
-        "0L AS first_tag",
-        "0L AS last_tag",
+        F.array(code, F.col("micros") * KINDS + EXACT).alias("codes"),
+        F.array(-units, units).alias("weights"),
+        F.array(-F.col("excess"), zero).alias("excesses"),
+        *(zero.alias(name) for name in ("hours", "rows")),
+        F.lit(None).cast("array<string>").alias("samples"),
+        *(zero.alias(name) for name in ("first_tag", "last_tag")),
     )

@@ -1,0 +1,162 @@
+"""Turns the raw rows of any format into one typed DataFrame, with a row for each log row.
+
+- ``day`` and ``hour``: of the local clock. Null where the time is unreadable.
+- ``reason``: null for an auction; else why the row is set aside (see ``checks``).
+- ``evidence``: for a rejected row, its file's tag, a space, and the value at fault.
+- ``publisher``, ``contract``, ``segment0``...: text, not yet trimmed.
+- ``price``, ``below``, ``above``: the outside price and its bounds, as CPM in the run's currency.
+- ``weight``: the auctions that the row stands for. ``rows``: the log rows behind it.
+- ``first_tag``, ``last_tag``: the least and greatest ``LogFile.tag`` of those rows.
+- ``auction_key``, ``unique_key``: the values of ``logs.auction_by`` and ``logs.unique_by``.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from datetime import date, timedelta
+from functools import reduce
+from itertools import groupby
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from repbid.logs.fields import Fields, segment_roles
+from repbid.logs.raw import Field, RawFrame, any_of, first_of, or_empty, trimmed
+from repbid.logs.scan.checks import checked
+from repbid.logs.scan.numbers import number
+from repbid.logs.scan.times import DAY, EPOCH, TIME_TYPES, Clock, div, near
+from repbid.parsing.numbers import CURRENCY_SIGNS
+from repbid.settings.logs import LogSettings
+
+Days = Collection[date | None]
+
+
+def normalized(
+    sources: Iterable[tuple[RawFrame, Fields]],
+    days: Days,
+    logs: LogSettings,
+    clock: Clock,
+    *,
+    every_day: bool,
+) -> Iterator[DataFrame]:
+    """The typed rows of some sources. Rows of other days are skipped, and unread unless ``every_day``.
+
+    Sources whose fields are parsed alike share one DataFrame, which keeps the query small.
+    """
+    dates = sorted(filter(None, days)) or [EPOCH]
+    first, stop = dates[0], dates[-1] + timedelta(1)
+    alike = defaultdict(list)
+    for raw, fields in sources:
+        time, frame = fields.columns["time"], _by_role(raw, fields)
+        if time.type in TIME_TYPES and not every_day:
+            frame = frame.where(near(Field(F.col("time"), time.type), first, stop))
+        types = tuple((role, field.type) for role, field in fields.columns.items())
+        spelling = (raw.decimal or logs.decimal, fields.time_format, fields.cpm_per_unit)
+        alike[types, spelling, frame.schema.simpleString()].append(frame)
+    for (types, (decimal, time_format, cpm_per_unit), _), frames in alike.items():
+        raw_fields = {role: Field(F.col(role), kind) for role, kind in types}
+        seconds = clock.unix_seconds(raw_fields["time"], time_format)
+        parsed = union(frames).withColumns(
+            {"seconds": seconds, **_amounts(raw_fields, decimal, cpm_per_unit, logs)}
+        )
+        timed = parsed.withColumn("local", clock.local_seconds(F.col("seconds"), first, stop))
+        dated = timed.withColumn("epoch_day", div(F.col("local"), DAY).cast("int"))
+        is_filler = F.col("local").isNull() & F.col("filler")
+        yield _typed(checked(dated, raw_fields, ~_among(days) | is_filler | F.col("skip")), raw_fields, logs)
+
+
+def auctions(rows: DataFrame, logs: LogSettings, *, has_bid_rows: bool) -> DataFrame:
+    """Drop the duplicates among typed rows, and keep each auction's highest bid, as the settings ask."""
+    if logs.unique_by:
+        rows = _one_for_each("unique_key", rows, logs)
+    return _one_for_each("auction_key", rows, logs) if has_bid_rows else rows
+
+
+def union(frames: Iterable[DataFrame]) -> DataFrame:
+    """The rows of all the frames."""
+    return reduce(lambda left, right: left.union(right), frames)
+
+
+def _by_role(raw: RawFrame, fields: Fields) -> DataFrame:
+    """The raw values, under the names of their roles."""
+    flags = {
+        "malformed": (raw.malformed, F.lit(None).cast("string")),
+        "open_quote": (raw.open_quote, F.lit(False)),
+        "filler": (raw.filler, F.lit(False)),
+        "skip": (fields.skip, F.lit(False)),
+        "is_bid": (fields.is_bid, F.lit(True)),
+    }
+    return raw.frame.select(
+        *(field.column.alias(role) for role, field in fields.columns.items()),
+        *((default if own is None else own).alias(name) for name, (own, default) in flags.items()),
+        raw.tag.alias("tag"),
+    )
+
+
+def _amounts(raw: dict[str, Field], decimal: str | None, unit: float, logs: LogSettings) -> dict[str, Column]:
+    """The weight, and the prices in CPM. A price in a currency without a ``rate`` is left unconverted."""
+    rate, sign = F.lit(1.0), CURRENCY_SIGNS.get(logs.currency, "")
+    if "currency" in raw:
+        code, rates = (
+            F.upper(F.trim(or_empty(raw["currency"].label))),
+            {"": 1.0, logs.currency: 1.0, **logs.rates},
+        )
+        rate, sign = first_of((code == name, value) for name, value in rates.items()), ""
+    scale = unit * F.coalesce(rate, F.lit(1.0))
+
+    def cpm(role: str) -> Column:
+        return number(raw[role], decimal, sign) * scale if role in raw else F.lit(None).cast("double")
+
+    return {
+        "price_cpm": F.when(F.col("is_bid"), cpm("price")),
+        "below_cpm": cpm("below"),
+        "above_cpm": cpm("above"),
+        "auctions": number(raw["weight"], decimal, sign) if "weight" in raw else F.lit(1.0),
+        "rate": rate,
+    }
+
+
+def _among(days: Days) -> Column:
+    """Whether a row is of one of the days, tested as a few ranges."""
+    day, numbers = F.col("epoch_day"), sorted((day - EPOCH).days for day in days if day)
+    runs = [[n for _, n in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
+    return F.when(day.isNull(), None in days).otherwise(any_of(day.between(run[0], run[-1]) for run in runs))
+
+
+def _typed(rows: DataFrame, raw: dict[str, Field], logs: LogSettings) -> DataFrame:
+    def key(kind: str) -> Column:
+        parts = (F.trim(field.label) for role, field in raw.items() if role.startswith(kind))
+        return F.array(*parts).cast("array<string>").alias(f"{kind}_key")
+
+    labels = ("publisher", "contract", *segment_roles(logs))
+    return rows.select(
+        F.date_from_unix_date("epoch_day").alias("day"),
+        div(F.col("local") % DAY, 3600).cast("int").alias("hour"),
+        "reason",
+        "evidence",
+        *((raw[role].label if role in raw else F.lit("")).alias(role) for role in labels),
+        *(F.col(f"{role}_cpm").alias(role) for role in ("price", "below", "above")),
+        F.col("auctions").alias("weight"),
+        F.lit(1).cast("long").alias("rows"),
+        F.col("tag").alias("first_tag"),
+        F.col("tag").alias("last_tag"),
+        key("auction"),
+        key("unique"),
+    )
+
+
+def _one_for_each(key: str, rows: DataFrame, logs: LogSettings) -> DataFrame:
+    """Of the rows of a day and publisher that share a key, the highest-priced stands for all.
+
+    Its other fields break a tie, so the choice does not depend on the order of the rows.
+    """
+    kept = ["price", "below", "above", "weight", *segment_roles(logs), "auction_key"]
+    shared = F.when(F.col("reason").isNull(), F.col(key)).alias("key")
+    merged = rows.groupBy("day", "reason", "evidence", trimmed("publisher").alias("publisher"), shared).agg(
+        F.max(F.struct(*kept)).alias("best"),
+        F.max(trimmed("contract")).alias("contract"),
+        F.min("hour").alias("hour"),
+        F.sum("rows").alias("rows"),
+        F.min("first_tag").alias("first_tag"),
+        F.max("last_tag").alias("last_tag"),
+    )
+    return merged.select("*", "best.*").drop("best", "key")
