@@ -37,7 +37,7 @@ PRICE_MARGIN = 0.2
 #: A buffer stops short of filling its pools, because no contract could then choose its prices.
 MOST_FILL = 0.95
 LAST_DAY_SPARE, LAST_DAY_MOST, REPLAN_SPARE = 1.0, 6.0, 0.3
-FIRM_MARGIN = 0.0
+FIRM_SPARE, RESERVE_MOST, FIRM_MARGIN, LAST_PRICE = 0.3, 1.0, 0.0, 0.0
 
 
 @dataclass(frozen=True)
@@ -93,9 +93,8 @@ def place_with_buffer(
     wanted, firm = _factors(flights, errors, settings, replan)
     most = np.where(fit.shortfall > 0, 1, np.maximum(MOST_FILL * room, 1))
     full, firm = np.minimum(wanted, most), np.minimum(firm, most)
-    target = flights.target * np.where(
-        flights.last_day | (flights.share > 0), 1, 1 - PRICE_MARGIN * settings.margin
-    )
+    reserve = PRICE_MARGIN * settings.margin * np.minimum(ratio(flights.goal, flights.owed), RESERVE_MOST)
+    target = flights.target * (1 - reserve * np.where(flights.last_day, LAST_PRICE, 1))
     placed = program.place(flights.demand * full, target)
 
     factor = np.maximum(full / (1 + _lifts(program, placed) / PRICE_PER_DEMAND), firm)
@@ -108,8 +107,9 @@ def _factors(flights: Flights, errors: Errors, settings: PlanSettings, replan: b
     """Each contract's demand with its full buffer, and with the firm part alone, over its plain demand."""
     owed, goal, last_part = flights.owed, flights.goal, last_days_part(flights)
     days = np.array([(c.end_date - c.start_date).days + 1 for c in flights.contracts])
-    spare = flights.last_day * (days > 1) * settings.margin * np.minimum(LAST_DAY_MOST * owed, goal)
-    spare *= REPLAN_SPARE if replan else LAST_DAY_SPARE
+    spare = flights.last_day * ((days > 1) | replan) * settings.margin * np.minimum(LAST_DAY_MOST * owed, goal)
+    firm_spare = np.minimum(spare, FIRM_SPARE * settings.margin * goal)
+    spare = np.minimum(spare, (REPLAN_SPARE if replan else LAST_DAY_SPARE) * settings.margin * goal)
     # Without feedback a lead would never be paid back. With replans to come, none is needed.
     if flights.to_date.source != "assumed" and not replan and settings.ahead > 0:
         left_for_last_day = goal * (1 / days - settings.ahead).clip(0)
@@ -121,7 +121,8 @@ def _factors(flights: Flights, errors: Errors, settings: PlanSettings, replan: b
 
     has_goal: Bools = flights.share == 0
     full = np.maximum((1 + ratio(spare, owed)) / (1 - settings.margin), outlasting(FULL_DEVIATIONS))
-    firm = np.maximum(outlasting(FIRM_DEVIATIONS), 1 + FIRM_MARGIN * settings.margin)
+    firm = np.maximum(outlasting(FIRM_DEVIATIONS), 1 + FIRM_MARGIN * settings.margin + ratio(firm_spare, owed))
+    firm = np.minimum(firm, full)
     return np.where(has_goal, full, 1), np.where(has_goal, firm, 1)
 
 

@@ -41,7 +41,11 @@ from repbid.planning.periods import Period, merge_far_periods
 from repbid.planning.pools import pool_by_contracts
 from repbid.planning.problem import explored_share, granted, rivals
 from repbid.settings import Settings
-from repbid.solver import Plan, solve
+from repbid.solver import Plan
+from repbid.solver.ascent import EXACT, ROUGH
+from repbid.solver.finish import make_plan
+from repbid.solver.problem import Problem
+from repbid.solver.problem_data import checked_data
 from repbid.solver.plan import converged
 
 #: The periods after today are merged until they are few enough for the book's pairs and prices.
@@ -107,27 +111,30 @@ class Program:
     def place(self, demand: Floats, target: Floats | None) -> Placement:
         """Solve the program. With no ``target``, one price stands for all."""
         pools, priority = self.pools, self.flights.priority[self.owner]
-        prices, landscapes = pools.prices, pools.landscapes
+        prices, landscapes, precision = pools.prices, pools.landscapes, ROUGH
         if target is None:
+            precision = EXACT
             prices, landscapes, target = (
                 np.ones(1),
                 np.ones((len(self.supply), 1)),
                 np.full(len(demand), np.inf),
             )
         arrays = prices, landscapes, self.supply, pools.eligible, self.by_column(demand), target[self.owner]
-        plan = converged(solve(*arrays, self.objective, priority=priority))
+        # Only totals are read from a solve with prices, and those of today are then solved exactly.
+        problem = Problem(checked_data(*arrays, priority), self.objective)
+        plan = converged(make_plan(problem, problem.data.target, problem.optimise(problem.data.target, precision)))
 
         now, owner = pools.today[plan.pair_segment], self.owner[plan.pair_contract]
         today, spend = (sum_by(owner, now * x, len(demand)) for x in (plan.pair_impressions, plan.pair_spend))
-        total = self.by_contract(plan.delivered)
+        won, total = self.by_contract(plan.delivered), self.by_contract(problem.grant.impressions)
         # Merged periods show a contract more later supply than it has, which thins today's part.
         thinning = np.maximum(ratio(self.reach, self.flights.supply), 1)
         return Placement(
             plan=plan,
-            today=np.minimum(today * thinning, total),
+            today=np.minimum(ratio(today, won) * thinning, 1) * total,
             total=total,
             price_today=ratio(spend, today, np.nan),
-            price=ratio(self.by_contract(plan.spend), total, np.nan),
+            price=ratio(self.by_contract(plan.spend), won, np.nan),
         )
 
     def fit(self) -> Fit:

@@ -14,7 +14,6 @@ from repbid.solver.problem import Problem
 from repbid.solver.problem_data import ProblemData
 from repbid.solver.supply_duals import Caps
 
-_CONVERGED = 1e-6
 _LEAST_RELAXATION = 1e-7
 _NEGLIGIBLE_LOG_SHARE = -60.0
 
@@ -64,7 +63,7 @@ def make_plan(problem: Problem, target: Floats, optimum: Optimum | None) -> Plan
     )
     optimality = float(np.concatenate(errors).max())
     status: Status = "relaxed" if shortfall.any() or (effective_target > data.target).any() else "optimal"
-    if not optimality <= _CONVERGED or (optimum and not optimum.finished):
+    if optimum and not (optimum.finished and optimality <= optimum.precision.converged):
         status = "not_converged"
 
     eligible_supply = problem.pooled.sum(axis=1)

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from repbid.arrays import Floats
 from repbid.errors import InputError
-from repbid.solver.ascent import Optimum, ascend
+from repbid.solver.ascent import EXACT, Optimum, Precision, ascend
 from repbid.solver.cuts import grant_demand
 from repbid.solver.objectives import OBJECTIVES
 from repbid.solver.prefix_sums import PrefixSums
@@ -47,7 +47,7 @@ class Problem:
         bought[:, 1:] -= bought[:, :-1].copy()
         return bought @ self.data.prices / granted
 
-    def optimise(self, target: Floats) -> Optimum | None:
+    def optimise(self, target: Floats, precision: Precision = EXACT) -> Optimum | None:
         """The dual's optimum, or None if no contract can be given anything.
 
         A target is first raised to what the contract would pay with no rivals. No rival causes that part
@@ -55,4 +55,5 @@ class Problem:
         """
         if self.sums is None:
             return None
-        return ascend(self.sums, self.objective, np.fmax(target, self.least_target)[self.sums.contracts])
+        reachable = np.fmax(target, self.least_target)[self.sums.contracts]
+        return ascend(self.sums, self.objective, reachable, precision)

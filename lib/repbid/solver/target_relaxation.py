@@ -17,7 +17,6 @@ from repbid.solver.dual import Point
 from repbid.solver.prefix_sums import PrefixSums
 
 _FIRST_STIFFNESS = {"l2": 0.3, "kl": 3.0}  # a KL line is the logarithm of a share, so it is steeper
-_FULL_STIFFNESS = 1e5
 _ROUNDING = 1e-13
 
 
@@ -66,8 +65,8 @@ class Penalty:
         """The spend allowed for each unit of slope beyond the threshold."""
         return self.demand * self.reference / self.threshold
 
-    def stiffer(self, point: Point, growth: float) -> "Penalty | None":
-        """The next penalty, or None if stiffening would no longer lower any relaxed target."""
+    def stiffer(self, point: Point, growth: float, most: float) -> "Penalty | None":
+        """The next penalty, or None if stiffening would lower no relaxed target or pass ``most``."""
         relaxed = point.lines.slope > self.threshold
         if not relaxed.any():
             return None
@@ -78,8 +77,8 @@ class Penalty:
         slack = reference > 5 * wanted
         if slack.any():
             return replace(self, reference=np.where(slack, np.maximum(reference / growth, wanted), reference))
-        if self.stiffness < _FULL_STIFFNESS:
-            return replace(self, reference=reference, stiffness=min(self.stiffness * growth, _FULL_STIFFNESS))
+        if self.stiffness < most:
+            return replace(self, reference=reference, stiffness=min(self.stiffness * growth, most))
         return None
 
     def residuals(self, point: Point) -> Residuals:
