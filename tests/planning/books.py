@@ -1,13 +1,17 @@
 """Small books whose right answers can be worked out by hand."""
 
-from datetime import date, timedelta
+from collections import Counter
+from dataclasses import replace
+from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
+import pandas as pd
 
 from repbid.contracts import Contract, Delivery, SupplyOverride
-from repbid.model.histogram import NO_CONTRACT, Cells
+from repbid.model.histogram import NO_CONTRACT, Cells, HourlyCounts
 from repbid.model.targeting import Targeting
 from repbid.planning import PublisherInputs, plan_publisher
+from repbid.serving import Bidder
 from repbid.settings import Settings
 
 #: A Monday. Other days are given as offsets from it.
@@ -62,6 +66,44 @@ def book(*contracts, rows=None, delivery=(), forecast=None):
     if forecast is not None:
         forecast = tuple(SupplyOverride("news", f"region={name}", on(k), size) for name, k, size in forecast)
     return PublisherInputs("news", cells(steady() if rows is None else rows), contracts, delivery, forecast)
+
+
+def at(hour):
+    return datetime(DAY.year, DAY.month, DAY.day, tzinfo=UTC) + timedelta(hours=hour)
+
+
+def hourly_book(*contracts, volume=None, price=None, days=range(-21, 0), hour=None, delivery=()):
+    """One region with 1,000 or ``volume(day, hour)`` auctions an hour, at ``price(day, hour)`` times PRICES.
+
+    With ``hour``, it is a replan as of then, and the logs hold the planned day's earlier hours.
+    """
+    hours = [(k, h) for k in days for h in range(24)] + [(0, h) for h in range(hour or 0)]
+    size = np.array([volume(*when) if volume else 1_000 for when in hours], float)
+    level = np.array([price(*when) if price else 1 for when in hours], float)
+    counts = Counter()
+    for (k, _), auctions, factor in zip(hours, size, level, strict=True):
+        counts[k, factor] += auctions / 10
+    rows = [(k, "a", None, factor * p, factor * p, n) for (k, factor), n in counts.items() for p in PRICES]
+    inputs = book(*contracts, rows=rows, delivery=delivery)
+    offset, clock = np.array(hours).T
+    log_price = size * (np.log(level) + np.log(PRICES).mean())
+    hourly = HourlyCounts(DAY.toordinal() + offset, 0 * offset, clock, size, size, log_price)
+    masks = inputs.cells.hours | ({DAY.toordinal(): 2**hour - 1} if hour else {})
+    logs = replace(inputs.cells, hourly=hourly, hours=masks)
+    return replace(inputs, cells=logs, as_of=None if hour is None else at(hour))
+
+
+def served(plan, first=0, stop=24, auctions=24_000):
+    """Each contract's wins, as rows of hour and price, on even traffic in region a. Nothing stops it."""
+    hours = np.linspace(first, stop, auctions, endpoint=False)
+    prices = np.resize(PRICES, auctions)
+    bidder = Bidder.from_table(plan.bid_tables, DAY, seed=0)
+    bids = [bidder.bid("news", {"region": "a"}, at=at(hour)) for hour in hours.tolist()]
+    winner = [
+        bid.contract_id if bid and bid.bid_cpm > p else None for bid, p in zip(bids, prices, strict=True)
+    ]
+    wins = pd.DataFrame({"hour": hours.astype(int), "price": prices, "contract": winner})
+    return dict(list(wins.groupby("contract")))
 
 
 def planned(the_book, offset=0, columns=None, **plan):

@@ -107,7 +107,9 @@ def _factors(flights: Flights, errors: Errors, settings: PlanSettings, replan: b
     """Each contract's demand with its full buffer, and with the firm part alone, over its plain demand."""
     owed, goal, last_part = flights.owed, flights.goal, last_days_part(flights)
     days = np.array([(c.end_date - c.start_date).days + 1 for c in flights.contracts])
-    spare = flights.last_day * ((days > 1) | replan) * settings.margin * np.minimum(LAST_DAY_MOST * owed, goal)
+    spare = (
+        flights.last_day * ((days > 1) | replan) * settings.margin * np.minimum(LAST_DAY_MOST * owed, goal)
+    )
     firm_spare = np.minimum(spare, FIRM_SPARE * settings.margin * goal)
     spare = np.minimum(spare, (REPLAN_SPARE if replan else LAST_DAY_SPARE) * settings.margin * goal)
     # Without feedback a lead would never be paid back. With replans to come, none is needed.
@@ -121,7 +123,9 @@ def _factors(flights: Flights, errors: Errors, settings: PlanSettings, replan: b
 
     has_goal: Bools = flights.share == 0
     full = np.maximum((1 + ratio(spare, owed)) / (1 - settings.margin), outlasting(FULL_DEVIATIONS))
-    firm = np.maximum(outlasting(FIRM_DEVIATIONS), 1 + FIRM_MARGIN * settings.margin + ratio(firm_spare, owed))
+    firm = np.maximum(
+        outlasting(FIRM_DEVIATIONS), 1 + FIRM_MARGIN * settings.margin + ratio(firm_spare, owed)
+    )
     firm = np.minimum(firm, full)
     return np.where(has_goal, full, 1), np.where(has_goal, firm, 1)
 

@@ -26,7 +26,6 @@ from repbid.solver.flow import components
 MOST_SURPLUS = 1.5
 #: The goal and the daily cap of a share of voice.
 NO_LIMIT = 10**15
-_ROUNDING = 1e-8
 
 
 @dataclass(frozen=True)
@@ -69,19 +68,23 @@ class Day:
         return todays_win_ratio(self.flights)
 
     @cached_property
+    def _impressions_per_win(self) -> Floats:
+        """A share of voice needs no margin, so its figures are stated on the plain forecast."""
+        return np.where(self.flights.share[self.flights.now] > 0, 1 / self.counted_on, self.win_ratio)
+
+    @cached_property
     def demand(self) -> Floats:
         """The impressions that each contract should get. The problem's own demand includes any overbid."""
         flights, pace = self.flights, self.pace
         most = np.maximum(pace.most_impressions, pace.min_wins * flights.win_ratio[flights.now])
-        most = np.minimum(most, flights.owed[flights.now])
-        wanted = self.problem.demand * self.win_ratio
-        return np.where(wanted < most * (1 - _ROUNDING), wanted, most)
+        return _up_to(
+            self.problem.demand * self._impressions_per_win, np.minimum(most, flights.owed[flights.now])
+        )
 
     @cached_property
     def expected(self) -> Floats:
         """What each contract will get on the planned supply, given that serving stops it."""
-        won = (self.problem.demand - self.plan.shortfall) * self.win_ratio
-        return np.where(won < self.demand * (1 - _ROUNDING), won, self.demand)
+        return _up_to((self.problem.demand - self.plan.shortfall) * self._impressions_per_win, self.demand)
 
     @cached_property
     def overbid(self) -> Floats:
@@ -149,6 +152,11 @@ def day_problem(inputs: PublisherInputs, day: date, settings: Settings) -> DayPr
 def todays_win_ratio(flights: Flights) -> Floats:
     """Impressions for each planned win in the rest of the day. A share of voice is a share of wins."""
     return np.where(flights.share[flights.now] > 0, 1, flights.to_date.win_ratio_today)
+
+
+def _up_to(amount: Floats, limit: Floats) -> Floats:
+    """The smaller of the two, or the limit itself where they differ only by rounding."""
+    return np.where(amount < limit * (1 - 1e-8), amount, limit)
 
 
 def _problem(forecast: Forecast, flights: Flights, pace: Pace, settings: Settings) -> DayProblem:

@@ -11,7 +11,7 @@ from datetime import date, datetime, timedelta
 import numpy as np
 
 from repbid.arrays import Floats
-from repbid.model.contract import Contract
+from repbid.model.contract import OPEN_END, Contract
 from repbid.model.schedule import windows
 
 #: A front-loaded flight starts this much faster than an even one, and slows steadily to as much slower.
@@ -28,11 +28,11 @@ def pace_line(contracts: Sequence[Contract], elapsed: Floats) -> Floats:
 def elapsed_parts(contracts: Sequence[Contract], day: date, zone: str, as_of: datetime | None) -> Floats:
     """(3, contracts): the part of each flight's open time before ``day``, ``as_of`` and the next day.
 
-    Without ``as_of`` the first two are equal. All three are 0 for a share of voice.
+    Without ``as_of`` the first two are equal. All three are 0 for a share of voice and for an open end.
     """
     parts = np.zeros((3, len(contracts)))
     for j, contract in enumerate(contracts):
-        if contract.share is not None:
+        if contract.share is not None or contract.end_date == OPEN_END:
             continue
         if not contract.timed and as_of is None:
             before, days = (

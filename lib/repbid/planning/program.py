@@ -44,9 +44,9 @@ from repbid.settings import Settings
 from repbid.solver import Plan
 from repbid.solver.ascent import EXACT, ROUGH
 from repbid.solver.finish import make_plan
+from repbid.solver.plan import converged
 from repbid.solver.problem import Problem
 from repbid.solver.problem_data import checked_data
-from repbid.solver.plan import converged
 
 #: The periods after today are merged until they are few enough for the book's pairs and prices.
 MOST_PERIODS, FEWEST_PERIODS, MOST_PAIRS, MOST_CELLS = 48, 2, 400_000, 5_000_000
@@ -122,7 +122,9 @@ class Program:
         arrays = prices, landscapes, self.supply, pools.eligible, self.by_column(demand), target[self.owner]
         # Only totals are read from a solve with prices, and those of today are then solved exactly.
         problem = Problem(checked_data(*arrays, priority), self.objective)
-        plan = converged(make_plan(problem, problem.data.target, problem.optimise(problem.data.target, precision)))
+        plan = converged(
+            make_plan(problem, problem.data.target, problem.optimise(problem.data.target, precision))
+        )
 
         now, owner = pools.today[plan.pair_segment], self.owner[plan.pair_contract]
         today, spend = (sum_by(owner, now * x, len(demand)) for x in (plan.pair_impressions, plan.pair_spend))

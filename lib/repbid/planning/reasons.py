@@ -59,10 +59,11 @@ def outcome(contract: Contract, to_date: DeliveryToDate, j: int, *, today: bool 
 
 
 def _inactive(contract: Contract, to_date: DeliveryToDate, j: int) -> Verdict:
-    state = "a draft" if contract.status == "draft" else contract.status
     goal = "" if contract.share else f" of its {count(contract.impressions)}"
     so_far = count(to_date.delivered[j])
-    text = f"It is {state}, so it takes nothing. It has delivered {so_far}{goal} impressions."
+    text = (
+        f"Its status is {contract.status}, so it takes nothing. It has delivered {so_far}{goal} impressions."
+    )
     if contract.status == "paused":
         text += " Set its status to active to resume it."
     return Verdict(contract.status, text)
@@ -150,7 +151,7 @@ class _Explainer:
             return (
                 f"The flight is forecast to end {count(missed)} impressions short "
                 f"({percent(missed / contract.impressions)} of its goal). Its targeting has "
-                f"{count(supply)} auctions up to {contract.end_date}"
+                f"{count(supply)} auctions left"
                 f"{f', shared with {some(others)}' if others else ''}. {_remedy(contract, bool(others))}"
             )
         own_part = flights.demand[j] / flights.supply[j]
@@ -209,6 +210,11 @@ class _Explainer:
         if contract.share is not None:
             end = "" if contract.end_date == OPEN_END else f" until {contract.end_date}"
             text = f"It gets its {percent(contract.share)} share of voice{end}."
+        elif contract.end_date == OPEN_END:
+            return (
+                f"It has no end date. Today it is planned {count(self.day.expected[j])} of the "
+                f"{count(flights.owed[j])} impressions that it is owed."
+            )
         if not flights.open_today[j]:
             return f"{text} It has no open hours left today."
         if flights.supply_today[j] == 0:
@@ -221,7 +227,7 @@ class _Explainer:
         if self.day.demand[j] < 0.5 * flights.owed[j] * flights.in_sight[j] * flights.even_part[j]:
             return f"{text} It holds back today, for cheaper auctions or for contracts that cannot wait."
         if self.day.buffered.factor[j] == 1 < self.day.buffered.wanted[j]:
-            return f"{text} Its segments are too full for a safety margin."
+            return f"{text} Its traffic or its target leaves no room for a safety margin."
         return text
 
 

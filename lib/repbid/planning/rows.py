@@ -18,8 +18,6 @@ from repbid.planning.to_date import DeliveryToDate
 from repbid.tables.planned import ALLOCATIONS, LANDSCAPES, MINUTES, PLANS
 
 _DIAGNOSTICS = (
-    "mean_cpm",
-    "no_bid_share",
     "lognormal_mu",
     "lognormal_sigma",
     "lognormal_ks",
@@ -46,6 +44,8 @@ def landscape_rows(day: Day) -> pa.Table:
         forecast_supply=forecast.forecast,
         observed_auctions=np.where(stranger, 0, column("observed_auctions")),
         **_distributions(forecast.prices, forecast.probability),
+        mean_cpm=forecast.probability @ forecast.prices,
+        no_bid_share=forecast.probability @ (forecast.prices == 0),
         borrowed_share=np.where(stranger, 1, column("borrowed_share")),
         assumed=stranger | column("assumed"),
         **{name: _finite(column(name)) for name in _DIAGNOSTICS},
