@@ -64,6 +64,12 @@ def test_lost_wins_do_not_count():
     assert lossy / whole == pytest.approx(0.7, abs=0.01)
 
 
+def test_nothing_falls_due_to_a_goal_with_no_end():
+
+    result = run(replace(contract("c", 500), end_date=OPEN_END, pacing="asap"))
+    assert result.contracts.loc[0, ["due", "delivered"]].tolist() == [0, 500]
+
+
 @pytest.fixture(scope="module")
 def line_items():
     """One contract of each kind, on a day of 24,000 auctions."""

@@ -20,6 +20,7 @@ from repbid.model.targeting import unmatched
 from repbid.planning.to_date import delivery_to_date
 from repbid.progress import log
 from repbid.settings import Settings
+from repbid.words import some
 
 METHODS = ("repbid", "contracts_first", "fixed_bid", "paper", "high_water_mark", "hindsight")
 
@@ -60,6 +61,8 @@ def backtest_publishers(
             if contract.active
             for note in unmatched(contract.targeting, inputs.cells.segments)
         ]
+        if idle := [contract.contract_id for contract in contracts if not contract.active]:
+            notes.append(f"Contracts that are not active now take nothing on any day: {some(idle)}.")
         opening = replace(inputs, delivery=_open_accounts(inputs, scenario, settings, notes))
         lost = np.array([(lost_wins or {}).get(contract.contract_id, 0.0) for contract in contracts])
         players = [
@@ -80,7 +83,10 @@ def backtest_publishers(
     if warnings and not results:
         raise PlanError("\n".join(warnings))
     if not results:
-        raise InputError(f"No contract is in flight and active from {start} to {end}. Choose other days.")
+        raise InputError(
+            f"No contract is in flight from {start} to {end} and active now. Choose other days, or "
+            "set the status of the contracts to replay to active."
+        )
     return replace(Backtest.join(results), warnings=warnings)
 
 

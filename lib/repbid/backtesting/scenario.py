@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, vstack
 
 from repbid.arrays import Bools, Floats, Ints, ratio
 from repbid.backtesting.auctions import LoggedAuctions
-from repbid.model.contract import Contract
+from repbid.model.contract import OPEN_END, Contract
 from repbid.model.histogram import Cells
 from repbid.model.schedule import day_window, windows
 from repbid.model.targeting import eligibility
@@ -103,7 +103,7 @@ class Scenario:
         """What each contract should have by the end of each day.
 
         A goal falls due evenly over the flight's open time. A share of voice is due its share of the traffic
-        that came. Nothing more falls due to a contract that is not active.
+        that came. Nothing more falls due to a contract that is not active, or to a goal with no end.
         """
         line = self.goal[:, None] * self.elapsed[:, 1:]
         by_traffic = np.nan_to_num(self.share)[:, None] * self.eligible_by_day.cumsum(axis=1)
@@ -111,6 +111,8 @@ class Scenario:
 
 
 def _elapsed(contract: Contract, days: list[date], zone: str) -> Floats:
+    if contract.end_date == OPEN_END:
+        return np.zeros(len(days) + 1)
     length = (contract.end_date - contract.start_date).days + 1
     passed = ((days[0] - contract.start_date).days + np.arange(len(days) + 1)).clip(0, length)
     if contract.share or not contract.timed:
