@@ -61,7 +61,7 @@ def test_a_contract_shows_its_chance_pace_and_prices():
     risk = {"status": "at_risk", "finish_chance": 0.62, "revenue_at_risk": 12.5}
     html = page(plan(today_impressions=1_000, even_line_impressions=5_000, **prices, **risk), as_of=NOON)
     assert cells(html)[1:7] == ["at_risk", "62%", "40% 4,000 of 10,000", "10% behind", "2026-06-17", "1,100"]
-    assert cells(html)[7:] == ["1.10", "1.20", "1.30", "1.40", "2.00"]
+    assert cells(html)[7:] == ["1.10", "1.20", "1.30", "1.40", "2.00", "12.50"]
     assert "Revenue at risk 12.50 EUR" in text(html)
     assert "as of 2026-06-15 12:00 EDT" in text(html)
 
@@ -79,7 +79,8 @@ def test_a_share_of_voice_has_no_goal_and_may_have_no_end():
 
 
 def test_a_paused_contract_is_not_at_risk_and_is_not_forecast_to_finish():
-    html = page(plan(status="paused", expected_impressions=0))
+    html = page(plan(status="paused", expected_impressions=0, revenue_at_risk=70))
+    assert "70.00 EUR; 70.00 of it in paused contracts" in text(html)
     assert "At risk 0 of 1 contract; 1 not active" in text(html)
     assert '<polyline class="c0 ahead"' not in html
 
@@ -106,11 +107,16 @@ def test_changes_since_the_day_before():
 
 @pytest.mark.parametrize(
     ("as_of", "hours_before_noon", "lag", "late"),
-    [(NOON, 1, 0, False), (NOON, 5, 4, True), (None, 13, 0, False), (None, 40, 27, True)],
+    [
+        (NOON, 1, "under 1 hour", False),
+        (NOON, 5, "4 hours", True),
+        (None, 14, "1 hour", False),
+        (None, 40, "27 hours", True),
+    ],
 )
 def test_the_lag_of_the_logs_counts_to_the_plans_time(as_of, hours_before_noon, lag, late):
     html = page(plan(), as_of=as_of, latest_log_time=NOON - timedelta(hours=hours_before_noon))
-    assert f"Logs behind by {lag} whole hours" in text(html)
+    assert f"Logs behind by {lag}" in text(html)
     assert ('class="bad"><dt>Logs' in html) == late
 
 

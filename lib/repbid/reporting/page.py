@@ -72,6 +72,7 @@ def render(rows: DayRows) -> str:
             spend=sum(row["expected_spend"] for row in contracts),
             alarms=_alarms(rows),
             revenue_at_risk=sum(at_stake) if at_stake else None,
+            paused_revenue=sum(row["revenue_at_risk"] or 0 for row in contracts if row["status"] == "paused"),
             earlier=max(rows.earlier, key=lambda row: row["run_id"], default=None),
             changes=changes(rows, contracts, run.currency),
             run_id=max((row["run_id"] for row in rows.served), default=None),
