@@ -18,7 +18,7 @@ RELEASE, LIB = "7dc06fd", Path(__file__).parents[1] / "lib"
 
 #: For each name that it is sent, prints the microseconds of a bid of that kind: the least of several rounds.
 _TIMER = """
-import datetime, json, sys, timeit
+import datetime, itertools, json, random, sys, timeit
 sys.path.insert(0, sys.argv[1])
 from pyarrow import feather
 from repbid.serving import Bidder
@@ -26,6 +26,8 @@ plain, ruled = (Bidder.from_table(feather.read_table(f"{sys.argv[2]}/{name}"), "
 known = [{"region": f"r{i // 4}", "device": f"d{i % 4}"} for i in range(40)]
 numbers = [request | {"device": i % 4} for i, request in enumerate(known)]
 lists = [request | {"region": [request["region"], "x", "y"]} for request in known]
+ids = [f"r{i}" for i in range(2000)]
+audiences = itertools.cycle([{"region": random.sample(ids, 10), "device": "d0"} for _ in range(50_000)])
 at, fresh = datetime.datetime(2026, 6, 1, 8, tzinfo=datetime.UTC), iter(range(10**9))
 for line in sys.stdin:
     timer = timeit.Timer("for i in range(40): " + json.loads(line), globals=globals())
@@ -41,10 +43,7 @@ CALLS = {
     "With `exclude` of two": ("plain.bid('news', known[i], exclude=['c0001', 'c0002'])", False),
     "Day parts, with `at`": ("ruled.bid('news', known[i], at=at)", False),
     "Day parts, `at`, and a list of three": ("ruled.bid('news', lists[i], at=at)", False),
-    "The same, with a list that is new every time": (
-        "ruled.bid('news', {'region': ['r1', 'x', next(fresh)], 'device': 'd0'}, at=at)",
-        False,
-    ),
+    "The same, with ten of 2,000 ids": ("ruled.bid('news', next(audiences), at=at)", False),
 }
 
 

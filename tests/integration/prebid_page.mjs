@@ -44,18 +44,31 @@ async function runAuction({ url, region, cpm, render }) {
   return { bidders, winner: winner.dealId ?? winner.bidder };
 }
 
+// Prebid.js puts the ad in a frame of its own, within the slot's.
+async function adIn(page) {
+  for (let tries = 0; tries < 100; tries++) {
+    for (const frame of page.frames()) {
+      const ad = frame.locator('#ad');
+      if (await ad.isVisible().catch(() => false)) return ad.innerText();
+    }
+    await page.waitForTimeout(100);
+  }
+  throw new Error(`No ad is on show: ${await page.frame('slot').content()}`);
+}
+
 const quiet = ['--disable-gpu', '--disable-quic', '--no-first-run', '--disable-background-networking', '--disable-component-update', '--disable-sync'];
 const browser = await chromium.launch({ executablePath: options.chromium, args: quiet });
 const results = [];
 try {
   for (const auction of options.auctions) {
     const page = await browser.newPage();
+    page.on('console', (message) => console.error(message.text()));
     page.on('pageerror', (error) => console.error(error));
     const notices = [];
     page.on('request', (request) => request.url().includes('/billing/') && notices.push(request.url()));
     await page.goto(`http://127.0.0.1:${options.port}/`);
     const result = await page.evaluate(runAuction, { url: options.url, ...auction });
-    const shown = auction.render ? await page.frameLocator('iframe[name=slot]').locator('#ad').innerText() : null;
+    const shown = auction.render ? await adIn(page) : null;
     await page.waitForTimeout(1500); // Prebid.js sends a notice when the page is idle.
     results.push({ ...result, shown, notices: notices.length });
   }

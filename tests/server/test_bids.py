@@ -220,6 +220,13 @@ def test_a_trial_keeps_day_parts_by_the_present_time_of_day(tmp_path):
         assert server.winner() == "near"
 
 
+def test_a_plan_with_a_column_that_the_settings_lack_gets_no_bids(tmp_path, caplog):
+    store(tmp_path, row(segment="*", targeting="topic!=betting", segment_by=["region", "topic"]))
+    with in_thread(configure(tmp_path)) as server:
+        assert (server.bid(), server.metric("impressions_total", outcome="odd_field")) == (None, 1)
+    assert "lacks the plan's column 'topic'" in caplog.text
+
+
 def test_paths_are_those_of_an_openrtb_log_unless_renamed(tmp_path):
     store(tmp_path, row(segment="region=CA;slot=top", segment_by=["region", "slot"]))
     columns = {"publisher": "site.domain", "segments": {"region": "site.cat[1]", "slot": "unused"}}

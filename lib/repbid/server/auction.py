@@ -1,6 +1,5 @@
 """Answers a bid request: one draw for each impression, among the contracts that have an ad for it."""
 
-import os
 import random
 import re
 from collections import Counter
@@ -68,7 +67,7 @@ class Auctioneer:
                 ads[contract_id] = creatives.fitting(publisher, contract_id, space) if invited else []
             return not ads[contract_id]
 
-        values = {name: self._reader(name)(request, imp) for name in plan.names}
+        values = {name: self._readers[name](request, imp) for name in plan.names}
         bid = self._plans.draw(plan, values, second, excluded)
         if bid is None or bid.bid_cpm <= 0:
             return "no_creative" if ads and not any(ads.values()) else "no_bid"
@@ -76,7 +75,7 @@ class Auctioneer:
         if price < space.deals.get(contract_id, space.floor):
             return "below_floor"
 
-        creative, bid_id = random.choice(ads[contract_id]), os.urandom(12).hex()
+        creative, bid_id = random.choice(ads[contract_id]), f"{random.getrandbits(96):024x}"
         offer = {
             "id": bid_id,
             "impid": imp["id"],
@@ -103,11 +102,14 @@ class Auctioneer:
                 return plain_id(str(name).strip())
         return ""
 
-    def _reader(self, name: str) -> Callable[[Json, Json], Any]:
-        if name not in self._readers:
-            log.warning(f"logs.segment_by lacks the plan's column {name!r}. Restart with the job's settings.")
-            self._readers[name] = _refuse
-        return self._readers[name]
+
+class _Readers(dict[str, Callable[[Json, Json], Any]]):
+    """The reader of each segment column."""
+
+    def __missing__(self, name: str) -> Callable[[Json, Json], Any]:
+        log.warning(f"logs.segment_by lacks the plan's column {name!r}. Restart with the job's settings.")
+        self[name] = _refuse
+        return _refuse
 
 
 def _refuse(request: Json, imp: Json) -> Any:
@@ -115,7 +117,7 @@ def _refuse(request: Json, imp: Json) -> Any:
     raise OddField
 
 
-def _readers(settings: Settings) -> tuple[list[Callable[..., Any]], dict[str, Callable[..., Any]]]:
+def _readers(settings: Settings) -> tuple[list[Callable[..., Any]], _Readers]:
     """The readers of the publisher, to be tried in turn, and that of each segment column."""
     logs, renamed = settings.logs, settings.serve.columns
     if strangers := sorted(renamed.keys() - {"publisher", *logs.segment_by}):
@@ -133,4 +135,4 @@ def _readers(settings: Settings) -> tuple[list[Callable[..., Any]], dict[str, Ca
     publishers: list[Callable[..., Any]] = [reader(path) for path in ([own] if own else _PUBLISHERS)]
     if logs.publisher and not own:
         publishers = [lambda request, imp: logs.publisher]
-    return publishers, {name: reader(path) for name, path in paths.items()}
+    return publishers, _Readers({name: reader(path) for name, path in paths.items()})

@@ -1,6 +1,6 @@
 """Billing notices. A notice's URL holds all that is needed to count it, so a bid itself stores nothing.
 
-The token is the bid's facts as JSON in URL-safe base64, a dot, and the first 128 bits of their HMAC-SHA256.
+A token is the bid's facts as JSON in URL-safe base64, a dot, and their keyed BLAKE2b hash (RFC 7693).
 """
 
 import hashlib
@@ -22,7 +22,7 @@ class Notices:
     """Makes and reads the tokens of the servers that share one key."""
 
     def __init__(self, key: bytes, valid_seconds: int) -> None:
-        self._keyed, self._valid_seconds = hmac.new(key, digestmod=hashlib.sha256), valid_seconds
+        self._key, self._valid_seconds = key, valid_seconds
 
     def token(self, bid_id: str, publisher: str, contract_id: str, day: date, second: float) -> str:
         """The token of a bid in an auction on ``day``, at ``second`` since the epoch."""
@@ -43,6 +43,4 @@ class Notices:
         return Win(publisher, contract_id, date.fromisoformat(day), minute, 1, bid_id, expires + CLOCK_SKEW)
 
     def _signature(self, payload: bytes) -> bytes:
-        signer = self._keyed.copy()
-        signer.update(payload)
-        return signer.hexdigest()[:32].encode()
+        return hashlib.blake2b(payload, key=self._key, digest_size=16).hexdigest().encode()

@@ -4,6 +4,7 @@ import datetime as dt
 import threading
 import time
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any
 
 from repbid.errors import InputError, message_of
@@ -43,11 +44,10 @@ class Plans(Bidder):
 
     def now(self, plan: ServingPlan) -> float:
         """Seconds since the epoch; in a trial, those of the present time of day on its date."""
+        second = time.time()
         if self._serve.date is None:
-            return time.time()
-        return dt.datetime.combine(
-            self._serve.date, dt.datetime.now(plan.timetable.zone).timetz()
-        ).timestamp()
+            return second
+        return _on_date(int(second // 60), self._serve.date, plan.timetable.zone) + second % 60
 
     def draw(
         self, plan: ServingPlan, values: Mapping[str, Any], second: float, excluded: Callable[[str], bool]
@@ -85,3 +85,9 @@ class Plans(Bidder):
 
     def _refresh_creatives(self) -> None:
         self.creatives = read_creatives(self._serve.creatives, placeholder=self._serve.placeholder)
+
+
+@lru_cache(maxsize=8)
+def _on_date(minute: int, day: dt.date, zone: dt.tzinfo) -> float:
+    """The instant on ``day`` at which the clock reads as it does at a minute since the epoch."""
+    return dt.datetime.combine(day, dt.datetime.fromtimestamp(60 * minute, zone).timetz()).timestamp()

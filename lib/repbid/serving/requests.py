@@ -1,7 +1,7 @@
 """Turns what a caller says of an auction into the values of a segment."""
 
 import difflib
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Iterable, Sized
 from functools import lru_cache
 from numbers import Integral
 from typing import Any
@@ -17,14 +17,6 @@ Text = str | tuple[str, ...]
 Texts = tuple[Text, ...]
 
 _LISTS = (list, tuple, set, frozenset, np.ndarray)
-
-
-def values_of(request: Mapping[str, Any], names: tuple[str, ...]) -> Texts:
-    """One auction's value for each name. An absent value is the empty string."""
-    texts = tuple([_text(name, request.get(name)) for name in names])
-    if "" in texts:
-        _refuse_misspelling(tuple(request), names)
-    return texts
 
 
 def contract_ids(ids: Any) -> frozenset[str]:
@@ -53,7 +45,7 @@ def distinct_values(columns: Any, names: tuple[str, ...], size: int | None) -> t
         columns = dict(zip(columns.column_names, columns.columns, strict=True))
     elif not hasattr(columns, "keys"):
         raise InputError("Give bid_batch a dict of columns, an Arrow table or a pandas frame, not rows.")
-    _refuse_misspelling(tuple(columns), names)
+    refuse_misspelling(tuple(columns), names)
     whole = {name: columns[name] for name in columns if _is_column(columns[name])}
     lengths = set(map(len, whole.values())) | ({size} if size is not None else set())
     if len(lengths) != 1 or min(lengths) < 0:
@@ -70,7 +62,7 @@ def distinct_values(columns: Any, names: tuple[str, ...], size: int | None) -> t
             combined, place = _compact(place, len(rows) * len(texts))
             rows = [(*rows[number // len(texts)], texts[number % len(texts)]) for number in combined]
         else:
-            rows = [(*row, _text(name, columns.get(name))) for row in rows]
+            rows = [(*row, as_text(name, columns.get(name))) for row in rows]
     return rows, place
 
 
@@ -106,12 +98,12 @@ def _encode(name: str, column: Any) -> tuple[list[Text], Ints]:
         return [""], np.zeros(len(column), np.int64)
     distinct, code = encode(column)
     signed = code.astype(np.int64) if code.dtype.kind == "u" else code
-    return [_text(name, value) for value in distinct], signed
+    return [as_text(name, value) for value in distinct], signed
 
 
 def _encode_one_by_one(name: str, column: Iterable[Any]) -> tuple[list[Text], Ints]:
     places: dict[Text, int] = {}
-    place = np.array([places.setdefault(_text(name, value), len(places)) for value in column], np.int64)
+    place = np.array([places.setdefault(as_text(name, value), len(places)) for value in column], np.int64)
     return list(places), place
 
 
@@ -126,7 +118,7 @@ def _compact(numbers: Ints, limit: int) -> tuple[list[int], Ints]:
     return distinct.tolist(), numbers if len(distinct) == limit else (present.cumsum() - 1).take(numbers)
 
 
-def _text(name: str, value: Any) -> Text:
+def as_text(name: str, value: Any) -> Text:
     """The value, or each value of a list, as the job reads it from a log."""
     if isinstance(value, str):
         return value.strip()
@@ -150,7 +142,7 @@ def _one_text(name: str, value: Any) -> str:
 
 
 @lru_cache(maxsize=1024)
-def _refuse_misspelling(given: tuple[str, ...], names: tuple[str, ...]) -> None:
+def refuse_misspelling(given: tuple[str, ...], names: tuple[str, ...]) -> None:
     """A misspelt name would silently be a missing value, and so slip through ``!=`` targeting."""
     unknown = {str(name).casefold(): name for name in given if name not in names}
     for name in names:

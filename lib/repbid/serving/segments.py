@@ -1,19 +1,51 @@
 """Finds an auction's segment in a plan and, where the plan has not seen it, the contracts that may bid."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from repbid.arrays import Bools, Ints
 from repbid.errors import InputError
-from repbid.model.labeling import Labeling
+from repbid.model.labeling import Labeling, LabelRule
 from repbid.model.segment import UNSEEN, segment_key, segment_values
 from repbid.model.targeting import Targeting, matching
-from repbid.serving.requests import Texts, values_of
+from repbid.model.values import SEPARATOR
+from repbid.serving.requests import Texts, as_text, refuse_misspelling
 
-#: How many of the requests that needed labeling are remembered, and how long their values may be.
-_REMEMBERED, _LONGEST = 2048, 400
+#: How many labels, and how many unseen segments, are remembered; and how long each may be.
+_REMEMBERED, _LONGEST = 8192, 200
+
+
+class _Labels(dict[str, str]):
+    """The labels of one column's texts, each worked out when it is first asked for."""
+
+    def __init__(self, name: str, rule: LabelRule, planned: Iterable[str]) -> None:
+        # The plan's own labels stay as they are, because the first release kept 101.0 apart from 101.
+        self.name, self._rule, self._planned = name, rule, frozenset(planned)
+
+    def __missing__(self, raw: str) -> str:
+        text = raw.strip()
+        label = text if text in self._planned else self._rule.label(text)
+        if len(self) >= _REMEMBERED:
+            self.clear()
+        if len(raw) <= _LONGEST:
+            self[raw] = label
+        return label
+
+    def of(self, value: Any) -> str:
+        """The label of a value, or of a list of values."""
+        texts = value if type(value) is list else as_text(self.name, value)
+        if isinstance(texts, str):
+            return self[texts]
+        # Lists seldom repeat but their values do, and to label them one by one first changes nothing.
+        labels = {self[text] if type(text) is str else self.of(text) for text in texts}
+        if not self._rule.multi_valued and len(labels - {""}) > 1:
+            raise InputError(
+                f"{self.name} is {list(texts)!r}, but the plan has one value of it in an auction. "
+                "Give one, or name it in logs.multi_valued and plan again."
+            )
+        return self[SEPARATOR.join(filter(None, labels))]
 
 
 class Targeted(dict[int, bool]):
@@ -34,12 +66,15 @@ class Segments:
         self, names: tuple[str, ...], keys: Sequence[str], labeling: Labeling, targetings: Sequence[Targeting]
     ) -> None:
         self.names, self._targetings = names, targetings
-        self._rules = [labeling.rule(name) for name in names]
         #: The number of each segment, by its labels.
         self.known: dict[Any, int] = {self.labels_in(key): n for n, key in enumerate(keys) if key != UNSEEN}
         #: The number of unseen traffic. Without rows for it, this is an extra segment with no curves.
         self.unseen = keys.index(UNSEEN) if UNSEEN in keys else len(keys)
-        self._remembered: dict[Texts, tuple[int, Targeted | None]] = {}
+        self._columns = [
+            _Labels(name, labeling.rule(name), (labels[i] for labels in self.known))
+            for i, name in enumerate(names)
+        ]
+        self._targeted: dict[tuple[str, ...], Targeted] = {}
 
     def labels_in(self, key: str) -> tuple[str, ...]:
         """A segment key's label for each of ``names``."""
@@ -48,42 +83,32 @@ class Segments:
 
     def find(self, request: Mapping[str, Any]) -> tuple[int, Targeted | None]:
         """One auction's segment and, if that is unseen, who targets it."""
-        texts = values_of(request, self.names)
-        found = self._remembered.get(texts)
-        if found is None:
-            labels = self._labels(texts)
-            segment = self.known.get(labels, self.unseen)
-            named = dict(zip(self.names, labels, strict=True))
-            found = segment, Targeted(self._targetings, named) if segment == self.unseen else None
-            if len(self._remembered) >= _REMEMBERED:
-                self._remembered = {}
-            if len(str(texts)) <= _LONGEST:
-                self._remembered[texts] = found
-        return found
+        found = []
+        for column in self._columns:
+            value = request.get(column.name)
+            found.append(column[value] if type(value) is str else column.of(value))
+        labels = tuple(found)
+        if "" in labels:
+            refuse_misspelling(tuple(request), self.names)
+        if (segment := self.known.get(labels)) is not None:
+            return segment, None
+        targeted = self._targeted.get(labels)
+        if targeted is None:
+            targeted = Targeted(self._targetings, dict(zip(self.names, labels, strict=True)))
+            if len(self._targeted) >= _REMEMBERED:
+                self._targeted.clear()
+            if len("".join(labels)) <= _LONGEST:
+                self._targeted[labels] = targeted
+        return self.unseen, targeted
 
     def find_many(self, rows: Sequence[Texts]) -> tuple[Ints, Ints, Bools]:
         """Each row's segment, and its row in the matrix of who targets it. Row 0 is for known segments."""
-        labels = [self._labels(texts) for texts in rows]
+        labels = [row if row in self.known else tuple(map(_Labels.of, self._columns, row)) for row in rows]
         segment = np.array([self.known.get(row, self.unseen) for row in labels], np.int64)
-        unseen = np.flatnonzero(segment == self.unseen)
-        keys = [segment_key(dict(zip(self.names, labels[i], strict=True))) for i in unseen.tolist()]
+        places: dict[Any, int] = {}
+        place = [0 if row in self.known else places.setdefault(row, len(places) + 1) for row in labels]
         targeted = np.ones((1, len(self._targetings)), bool)
-        if keys:
+        if places:
+            keys = [segment_key(dict(zip(self.names, row, strict=True))) for row in places]
             targeted = np.vstack((targeted, matching(self._targetings, keys)))
-        place = np.zeros(len(rows), np.int64)
-        place[unseen] = np.arange(1, len(unseen) + 1)
-        return segment, place, targeted
-
-    def _labels(self, texts: Texts) -> Any:
-        if texts in self.known:  # Labels stay as they are, and the first release kept 101.0 apart from 101.
-            return texts
-        labels = []
-        for name, rule, text in zip(self.names, self._rules, texts, strict=True):
-            try:
-                labels.append(rule.label(text))
-            except InputError:
-                raise InputError(
-                    f"{name} is {list(text)!r}, but the plan has one value of it in an auction. "
-                    "Give one, or name it in logs.multi_valued and plan again."
-                ) from None
-        return tuple(labels)
+        return segment, np.array(place, np.int64), targeted
