@@ -30,12 +30,32 @@ def settings_for(path, *, timezone="UTC", limits=None, **logs):
     )
 
 
-def read(spark, path, *, first=FIRST, stop=STOP, priced_from=None, warehouse=None, **options):
-    return read_with(spark, settings_for(path, **options), first, stop, priced_from, warehouse)
+def read(
+    spark,
+    path,
+    *,
+    first=FIRST,
+    stop=STOP,
+    priced_from=None,
+    warehouse=None,
+    as_of=None,
+    targetings=None,
+    **options,
+):
+    return read_with(
+        spark,
+        settings_for(path, **options),
+        first,
+        stop,
+        priced_from,
+        warehouse,
+        as_of=as_of,
+        targetings=targetings,
+    )
 
 
-def read_with(spark, settings, first=FIRST, stop=STOP, priced_from=None, warehouse=None):
-    logs = read_logs(spark, settings, first, stop, priced_from=priced_from or first, cache=warehouse)
+def read_with(spark, settings, first=FIRST, stop=STOP, priced_from=None, warehouse=None, **more):
+    logs = read_logs(spark, settings, first, stop, priced_from=priced_from or first, cache=warehouse, **more)
     DIGESTS.add(digest(logs))
     return logs
 
@@ -70,7 +90,10 @@ def prices_of(logs, publisher="news"):
 
 def everything(logs):
     """All that the planner sees, to compare bit for bit."""
-    return {name: (cells_of(logs, name), cells.hours) for name, cells in logs.publishers.items()}
+    return {
+        name: (cells_of(logs, name), cells.hours, [array.tolist() for array in vars(cells.hourly).values()])
+        for name, cells in logs.publishers.items()
+    }
 
 
 def random_rows(seed, count, day):

@@ -17,8 +17,10 @@ from repbid.logs import formats
 from repbid.logs.cache.manifest import ScanJob
 from repbid.logs.files.dataset import LogDataset
 from repbid.logs.scan import options
+from repbid.logs.scan.labels import Labelings
 from repbid.logs.scan.scanner import Scanner
 from repbid.logs.scan.times import Clock
+from repbid.logs.sources import Sources
 from repbid.settings import load_settings
 from repbid.settings.logs import FORMATS
 from repbid.spark import scoped_conf
@@ -73,7 +75,14 @@ def test_every_format_gives_the_same_typed_rows(spark):
         dataset = LogDataset.open(
             spark, settings.logs, least_bytes=inf, is_table=formats.format_of(settings.logs).is_table
         )
-        scanner = Scanner(dataset, settings, Clock("UTC", False), FIRST, caching=False)
+        scanner = Scanner(
+            Sources(dataset),
+            settings,
+            Clock("UTC", False),
+            FIRST,
+            Labelings.of(None, settings.logs, ()),
+            False,
+        )
         rows = scanner.rows([ScanJob(dataset.files, frozenset([FIRST]))], every_day=True)
         schemas[settings.logs.format] = tuple(rows.dtypes)
     assert set(schemas) == set(FORMATS)

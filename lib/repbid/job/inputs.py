@@ -72,7 +72,17 @@ class Inputs:
         """One read of the logs before ``stop`` that serves to plan every day from ``start`` to ``end``."""
         first = min(history_start(self.settings, self.contracts, day) for day in days(start, end))
         priced_from = start - timedelta(self.settings.landscape.lookback_days)
-        logs = read_logs(spark, self.settings, first, stop, priced_from=priced_from, cache=cache)
+        targetings = {name: [c.targeting for c in own] for name, own in self.contracts_of.items()}
+        logs = read_logs(
+            spark,
+            self.settings,
+            first,
+            stop,
+            priced_from=priced_from,
+            cache=cache,
+            as_of=self.as_of,
+            targetings=targetings,
+        )
         return replace(
             logs, warnings=(*logs.warnings, *publisher_lookalikes(self.contracts_of, logs.publishers))
         )

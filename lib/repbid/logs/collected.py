@@ -1,6 +1,6 @@
 """The histograms on the driver: compact in Arrow, and unpacked for one publisher at a time."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from repbid.arrays import Ints
-from repbid.logs.histograms import CELLS, KEYS
+from repbid.logs.histograms import CELLS, HOURS, KEYS, LOG_UNITS, PRICES
 from repbid.logs.scan.bins import WEIGHT_UNITS, decode
 from repbid.logs.scan.times import EPOCH
-from repbid.model.histogram import NO_CONTRACT, Cells
+from repbid.model.histogram import NO_CONTRACT, Cells, HourlyCounts
+from repbid.model.labeling import Labeling
 
 #: A look through all of Spark's batches has a fixed cost, so small publishers share one up to this size.
 BLOCK_BYTES = 8 << 20
@@ -52,8 +53,9 @@ def merge(rows: pa.Table) -> Merged:
 class Publishers(Mapping[str, Cells]):
     """Each publisher's cells, built when they are asked for."""
 
-    def __init__(self, rows: pa.Table) -> None:
-        rows = rows.select([*KEYS, *CELLS, "hours", "rows"])
+    def __init__(self, rows: pa.Table, labeling_of: Callable[[str], Labeling] = lambda _: Labeling()) -> None:
+        self._labeling_of = labeling_of
+        rows = rows.select(["fault", *KEYS, *CELLS, "hours", "rows"])
         names, number = _numbered(rows["publisher"])
         self._numbers = {name: index for index, name in enumerate(names)}
         self._order = np.argsort(number, kind="stable")
@@ -84,7 +86,7 @@ class Publishers(Mapping[str, Cells]):
 
     def __getitem__(self, name: str) -> Cells:
         rows = self.rows(name)
-        keys, histogram, code, weight, excess = merge(rows)
+        keys, histogram, code, weight, excess = merge(of_kind(rows, PRICES))
         is_used = np.bincount(histogram, minlength=keys.num_rows) > 0
         keys, histogram = keys.filter(is_used), (np.cumsum(is_used) - 1)[histogram]
         segments, segment = _numbered(keys["segment"])
@@ -105,7 +107,31 @@ class Publishers(Mapping[str, Cells]):
             high=high,
             auctions=weight / WEIGHT_UNITS,
             hours=dict(zip(days.tolist(), masks.tolist(), strict=True)),
+            # Logs that have dates but no times put every row at midnight.
+            hourly=_hourly(of_kind(rows, HOURS), segments) if masks.max() > 1 else HourlyCounts.empty(),
+            labeling=self._labeling_of(name),
         )
+
+
+def of_kind(rows: pa.Table, kind: int) -> pa.Table:
+    """The histograms of ``PRICES``, or those of ``HOURS``."""
+    return rows.filter(pc.equal(rows["fault"], kind))
+
+
+def _hourly(rows: pa.Table, segments: tuple[str, ...]) -> HourlyCounts:
+    """Join each hour's two cells: that of the auctions with a price, and that of the others."""
+    keys, histogram, code, weight, logs = merge(rows)
+    hour, is_priced = np.divmod(code, 2)
+    starts = np.flatnonzero(np.diff(histogram * 24 + hour, prepend=-1))
+    segment = pc.index_in(keys["segment"], pa.array(segments, pa.string())).fill_null(0).to_numpy()
+    return HourlyCounts(
+        day=_ordinals(keys)[histogram[starts]],
+        segment=segment[histogram[starts]],
+        hour=hour[starts].astype(np.int32),
+        auctions=np.add.reduceat(weight, starts) / WEIGHT_UNITS,
+        priced=np.add.reduceat(weight * is_priced, starts) / WEIGHT_UNITS,
+        log_price=np.add.reduceat(logs, starts) / LOG_UNITS,
+    )
 
 
 def _taken(batches: list[pa.RecordBatch], rows: Ints) -> pa.Table:

@@ -1,6 +1,11 @@
 """The form of a histogram: one row for a day, publisher, segment and winner, with its cells in arrays.
 
-Log rows that were set aside are counted in rows of the same form, without cells. ``fault`` tells them apart.
+``fault`` says what kind of row it is. Besides histograms of prices, there are two of the same form:
+
+- ``HOURS``: a segment's auctions by hour of the local clock, whoever won them. A cell's code is twice the
+  hour, plus one if the outside price is known and above zero. Its excess is the weighted sum of the natural
+  logarithms of those prices in CPM, times ``LOG_UNITS``.
+- A count of the log rows that were set aside for one reason, without cells.
 """
 
 from datetime import date
@@ -20,8 +25,10 @@ COLUMNS = ("fault", *KEYS, *CELLS, "hours", "rows", "samples", "first_tag", "las
 SCHEMA = pa.schema(HISTOGRAMS.body.field(name) for name in COLUMNS)
 
 #: The values of ``fault``. Those of rejects are above zero.
-PRICES, SKIPPED = 0, -1
-FAULTS = {reason: code for code, reason in enumerate([Reason.SKIPPED, "", *list(Reason)[1:]], SKIPPED)}
+HOURS, LATER, SKIPPED, PRICES = range(-3, 1)
+FAULTS = {reason: code for code, reason in enumerate([*list(Reason)[:2], "", *list(Reason)[2:]], LATER)}
+
+LOG_UNITS = 2**20
 
 
 def coarsened(rows: DataFrame, priced_from: date) -> DataFrame:

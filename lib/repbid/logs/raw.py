@@ -13,8 +13,12 @@ from pyspark.sql.types import StructType
 from repbid.errors import InputError
 from repbid.logs.files.columns import fold
 from repbid.logs.files.listing import TAG_SIZES
+from repbid.model.values import SEPARATOR
 from repbid.parsing.encodings import WHITE_SPACE
 from repbid.spark.quoting import quoted
+
+#: Spark's arrays, and text that holds a JSON array.
+LIST_TYPES = ("array", "json array")
 
 
 class Field(NamedTuple):
@@ -27,6 +31,8 @@ class Field(NamedTuple):
     def label(self) -> Column:
         """The value as text. A whole number has no point: ids with a gap are often saved as floats."""
         value = self.column
+        if self.type == "array":
+            return F.array_join(value.cast("array<string>"), SEPARATOR)
         if self.type not in ("float", "double", "decimal"):
             return value.cast("string")
         whole = F.when(value.between(-9.2e18, 9.2e18), value.cast("long"))
@@ -64,7 +70,7 @@ def finder(
         if len(matches) > 1:
             raise InputError(f"{place} has {len(matches)} columns named {name!r}. Rename all but one.")
         if matches:
-            kind = (types or {}).get(fold(name), matches[0].dataType.typeName())
+            kind = (types or {}).get(fold(".".join([*path, name])), matches[0].dataType.typeName())
             return Field(F.col(quoted(*path, matches[0].name)), kind)
         for outer in within:
             if isinstance(outer.dataType, StructType) and fold(name).startswith(fold(outer.name) + "."):

@@ -1,7 +1,8 @@
 """Looks over the counts on the driver for signs that the logs were misread."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from datetime import date
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -10,10 +11,10 @@ import pyarrow.compute as pc
 from repbid.errors import InputError
 from repbid.logs.files.dataset import LogDataset
 from repbid.logs.files.text import undecodable
-from repbid.logs.histograms import FAULTS, PRICES, SKIPPED
+from repbid.logs.formats import format_of
+from repbid.logs.histograms import FAULTS, LATER, PRICES, SKIPPED
 from repbid.logs.scan.checks import Reason
 from repbid.model.segment import escape
-from repbid.settings.logs import LogSettings
 from repbid.words import percent, plural, some
 
 #: The samples kept of each reason.
@@ -79,7 +80,7 @@ def check_text(histograms: pa.Table, dataset: LogDataset) -> None:
             raise undecodable(f"{file}, at {label.as_py()!r}", dataset.logs.encoding or "utf-8")
 
 
-def notes(rows: pa.Table, rejects: Rejects, logs: LogSettings) -> Iterator[str]:
+def notes(rows: pa.Table, rejects: Rejects, dataset: LogDataset, days: Sequence[date]) -> Iterator[str]:
     """Warnings of what did not stop the run."""
     if rejects.counts:
         reasons = some((f"{reason} ({count:,})" for reason, count in rejects.counts.items()), 9)
@@ -87,10 +88,25 @@ def notes(rows: pa.Table, rejects: Rejects, logs: LogSettings) -> Iterator[str]:
         yield f"Rejected {total}: {reasons}. The first sample is {rejects.samples[0]}"
     segments = pc.unique(rows["segment"].filter(pc.equal(rows["fault"], PRICES)))
     if len(segments) == 0:
-        if other_day := pc.max(rows["day"].filter(pc.equal(rows["fault"], SKIPPED))).as_py():
-            yield f"The logs' rows are of other days, such as {other_day}."
+        yield _why_empty(rows, dataset, days)
         return
     ended = pc.binary_join_element_wise(";", segments, ";", "")
-    for name, column in logs.segment_columns.items():
+    for name, column in dataset.logs.segment_columns.items():
         if pc.all(pc.match_substring(ended, f";{escape(name)}=;")).as_py():
             yield f"The column {column!r} of logs.segment_by is empty in every row."
+
+
+def _why_empty(rows: pa.Table, dataset: LogDataset, days: Sequence[date]) -> str:
+    """Why no row was an auction."""
+    faults, start = set(pc.unique(rows["fault"]).to_pylist()), f"{dataset.logs.name} has no usable row"
+    skipped = set(pc.unique(rows["day"].filter(pc.equal(rows["fault"], SKIPPED))).drop_null().to_pylist())
+    if any(fault > 0 for fault in faults):
+        return f"{start}: every row of the days that were read was rejected."
+    if LATER in faults:
+        return f"{start} before the as-of time. Check it, and timezone."
+    if not skipped.isdisjoint(days):
+        return f"{start}: those of the days that were read are not auctions, as companion ads are not."
+    if skipped:
+        return f"The logs' rows are of other days, such as {max(skipped)}."
+    span = f" from {days[0]} to {days[-1]}" if days else ""
+    return f"{start}{span}. {format_of(dataset.logs).no_rows} Check logs.path and logs.format."

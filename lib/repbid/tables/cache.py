@@ -14,7 +14,11 @@ HISTOGRAMS = Table(
         Column("piece", TEXT, "Rows that hold good, or not, together: their scan, kind, day and part."),
         Column("day", DATE, "The local day; empty for rows without a readable time."),
         Column("files", _COUNTS, "In one row of each piece: the file versions that it covers [hashes]."),
-        Column("fault", COUNT, "0 for a histogram; else why these log rows were rejected [code]."),
+        Column(
+            "fault",
+            COUNT,
+            "0 for a histogram of prices, -3 for one of hours; else why these log rows were rejected [code].",
+        ),
         Column("publisher", TEXT, "The publisher, as the logs name it."),
         Column("segment", TEXT, "Sorted name=value pairs joined by semicolons."),
         Column("contract_id", TEXT, "The contract that won these auctions; empty if none did."),

@@ -8,10 +8,15 @@ A cache entry states a fact about exact versions of some files, so it never beco
   ``volumes`` is the same without the prices of auctions that no contract won, for a day before the lookback.
 - ``atoms``: what to add to the counts of exactly these files, to give each heavy price a cell of its own.
   ``won_atoms`` does so only for the auctions that contracts won.
+- ``before``: for a replan, the histograms of the rows that these files have on this day before a time. The
+  same scan's ``after`` entry names those of the files that may also have rows from that time on.
 
 Any mix of entries is therefore sound, whichever runs wrote them and whichever were killed. A day is the sum
 of the new files' counts and of cached counts whose files all still exist and do not overlap. If that would
 leave out a known file, the whole day is scanned again.
+
+The day of a replan is the sum of one ``before`` entry whose time is no later than the as-of time, of the rows
+that its ``after`` files have between the two times, and of the other files. That sum is the next such entry.
 
 Rows whose time is unreadable have the day ``None``. They are counted file by file.
 """
@@ -33,7 +38,9 @@ class CacheEntry(NamedTuple):
     scan: str  #: Names the run that wrote it.
     kind: str
     day: Day
-    tag: int | None  #: For the counts of rows without a day, ``LogFile.tag`` of their files.
+    #: For the counts of rows without a day, ``LogFile.tag`` of their files. For ``before`` and ``after``, the
+    #: Unix time.
+    tag: int | None
     files: frozenset[int]  #: ``LogFile.id`` of each file.
 
     @property
@@ -45,9 +52,15 @@ class CacheEntry(NamedTuple):
     def named(cls, name: str, files: Iterable[int]) -> "CacheEntry":
         """The entry with a ``name``."""
         scan, kind, *rest = name.split("/")
-        if rest and "-" in rest[0][1:]:
-            return cls(scan, kind, date.fromisoformat(rest[0]), None, frozenset(files))
-        return cls(scan, kind, None, int(rest[0]) if rest else None, frozenset(files))
+        day = date.fromisoformat(rest.pop(0)) if rest and "-" in rest[0][1:] else None
+        return cls(scan, kind, day, int(rest[0]) if rest else None, frozenset(files))
+
+
+class AsOf(NamedTuple):
+    """The instant at which a replan's logs end."""
+
+    day: date  #: Of the local clock.
+    seconds: int  #: Unix time.
 
 
 class ScanJob(NamedTuple):
@@ -55,19 +68,28 @@ class ScanJob(NamedTuple):
 
     files: list[LogFile]
     days: frozenset[Day]
+    since: int | None = None  #: The Unix time of the first rows to take,
+    until: int | None = None  #: and of the first rows to leave.
 
 
 class CacheManifest:
     """One run's account of which cached entries it reuses, which files it scans, and what it adds."""
 
     def __init__(
-        self, files: Sequence[LogFile], stored: Sequence[CacheEntry], days: Iterable[date], priced_from: date
+        self,
+        files: Sequence[LogFile],
+        stored: Sequence[CacheEntry],
+        days: Iterable[date],
+        priced_from: date,
+        as_of: AsOf | None = None,
     ) -> None:
+        self.as_of = as_of
+        self._until = as_of.seconds if as_of else None
         self._priced_from = priced_from
         self.scan = uuid.uuid4().hex
         self.files = {file.id: file for file in files}
-        self._dates = frozenset(days)
-        self.days: frozenset[Day] = self._dates | {None}
+        self.days = frozenset[Day]([*days, None])
+        self._dates = frozenset(filter(None, self.days - {as_of and as_of.day}))  # The whole days.
         self.added: list[CacheEntry] = []
         self._stored = sorted(stored, key=lambda entry: (-len(entry.files), entry.name))
         self._new_files, self._files_on = set(self.files), defaultdict[Day, set[int]](set)
@@ -84,17 +106,43 @@ class CacheManifest:
         self._undated_files = self._files_on[None] - covered[None]
         self._rescanned: set[date] = set()
         self._rescan(day for day in self._dates if not self._files_on[day] <= covered[day])
+        usable = [e for e in self._stored if e.kind == "before" and e.files <= known and self._precedes(e)]
+        before = max(usable, key=lambda entry: (entry.tag, entry.name), default=None)
+        #: The ``before`` and ``after`` entries that the day of a replan starts from.
+        self._replan = {
+            e.kind: e
+            for e in self._stored
+            if before and e.scan == before.scan and e.kind in ("before", "after")
+        }
 
     def jobs(self) -> list[ScanJob]:
-        """The scans that complete every day. No file is in two of them."""
+        """The scans that complete every day. No row is wanted by two of them."""
         old = set().union(*(self._files_on[day] for day in self._rescanned)) - self._undated_files
         again = frozenset[Day](self._rescanned)
         groups = ((self._new_files, self.days), (old, again), (self._undated_files, again | {None}))
-        return [ScanJob(self._listed(ids), days) for ids, days in groups if ids]
+        jobs = [ScanJob(self._listed(ids), days, None, self._until) for ids, days in groups]
+        if self.as_of:
+            today, rest = frozenset([self.as_of.day]), self._files_on[self.as_of.day]
+            if self._replan:
+                before, after = self._replan["before"], self._replan["after"]
+                rest = rest - before.files
+                if before.tag != self._until:
+                    jobs.append(ScanJob(self._listed(after.files), today, before.tag, self._until))
+            jobs.append(ScanJob(self._listed(rest), today, None, self._until))
+        return [job for job in jobs if job.files]
+
+    def whole_table(self) -> ScanJob:
+        """The scan of a table whose files are not known."""
+        return ScanJob([], self.days, None, self._until)
 
     def job_for(self, days: Collection[date]) -> ScanJob:
         """A scan of all the rows of some days. Ask for it after ``record``."""
-        return ScanJob(self._listed(set().union(*(self._files_on[day] for day in days))), frozenset(days))
+        return ScanJob(
+            self._listed(set().union(*(self._files_on[day] for day in days))),
+            frozenset(days),
+            None,
+            self._until,
+        )
 
     def record(
         self,
@@ -103,6 +151,7 @@ class CacheManifest:
         changed: Mapping[LogFile, int | None],
         *,
         additive: bool,
+        later_tags: tuple[int, int] | None = None,
     ) -> bool:
         """Note what ``jobs()`` found. Returns False if it must be discarded, and ``jobs()`` scanned anew.
 
@@ -111,8 +160,10 @@ class CacheManifest:
 
         ``tags_by_day`` has the least and greatest file tag among each day's rows, wanted or not.
         ``undated_tags`` has the tags of rejected rows without a day. ``changed`` has the files that changed
-        during the scan, each with its present tag.
+        during the scan, each with its present tag. ``later_tags`` has the least and greatest tag among the
+        rows that the as-of time cut off.
         """
+        is_resumed = any(job.since for job in self.jobs())
         new, spans = frozenset(self._new_files), self._spans(tags_by_day, undated_tags, changed)
         if new:
             facts = [self._entry("seen", None, new)]
@@ -131,6 +182,8 @@ class CacheManifest:
         for id_ in self._undated_files:
             by_tag[self.files[id_].tag].add(id_)
         self.added += [self._entry("counts", None, ids, tag) for tag, ids in by_tag.items()]
+        if self.as_of and additive and self.as_of.day >= self._priced_from:
+            self._record_replan(self.as_of, later_tags, is_resumed=is_resumed)
         return True
 
     def reused(self) -> list[CacheEntry]:
@@ -142,11 +195,12 @@ class CacheManifest:
             and entry.day in self._dates
             and (entry.kind == "atoms" or entry.day < self._priced_from)
         }
-        return [*(entry for day in self.days for entry in self._counts[day]), *atoms.values()]
+        counts = (entry for day in self._dates | {None} for entry in self._counts[day])
+        return [*counts, *atoms.values(), *filter(None, [self._replan.get("before")])]
 
     def add_atoms(self, days: Iterable[date]) -> None:
-        """Note that the heavy prices of some days have been looked for."""
-        for day in days:
+        """Note that the heavy prices of some days have been looked for. A replan's day is left open."""
+        for day in self._dates.intersection(days):
             kind = "atoms" if day >= self._priced_from else "won_atoms"
             self.added.append(self._entry(kind, day, self._files_on[day]))
 
@@ -156,7 +210,25 @@ class CacheManifest:
         kept = {entry for entries in self._counts.values() for entry in entries}
         kept |= {entry for entry in self._valid_atoms() if entry.day not in renewed}
         kept |= {e for e in self._stored if e.kind in ("seen", "span") and e.scan in self._useful_scans}
+        if not any(entry.kind == "before" for entry in self.added):
+            kept |= set(self._replan.values())
         return [entry for entry in self._stored if entry not in kept]
+
+    def _precedes(self, entry: CacheEntry) -> bool:
+        return (
+            self.as_of is not None and entry.day == self.as_of.day and (entry.tag or 0) <= self.as_of.seconds
+        )
+
+    def _record_replan(self, as_of: AsOf, later_tags: tuple[int, int] | None, *, is_resumed: bool) -> None:
+        """Add the ``before`` and ``after`` entries, unless the scan added nothing to the stored ones."""
+        files, (low, high) = self._files_on[as_of.day], later_tags or (0, -1)
+        stored = self._replan["before"].files if self._replan else frozenset()
+        if is_resumed or not files <= stored:
+            after = {id_ for id_ in files | stored if low <= self.files[id_].tag <= high}
+            if self._replan and not is_resumed:
+                after |= self._replan["after"].files
+            self.added.append(self._entry("before", as_of.day, files | stored, as_of.seconds))
+            self.added.append(self._entry("after", as_of.day, after, as_of.seconds))
 
     def _counts_kind(self, day: Day) -> str:
         return "volumes" if day and day < self._priced_from else "counts"

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from pyspark.sql import functions as F
 
 from repbid.logs.cache.manifest import CacheEntry, CacheManifest
-from repbid.logs.histograms import COLUMNS, SCHEMA, SKIPPED, coarsened
+from repbid.logs.histograms import COLUMNS, LATER, SCHEMA, SKIPPED, coarsened
 from repbid.settings import Settings
 from repbid.spark import light_work
 from repbid.spark.compat import from_arrow, to_arrow
@@ -21,7 +21,7 @@ from repbid.store.delta import Warehouse
 from repbid.tables.cache import HISTOGRAMS
 
 #: Raise this whenever the same files and settings would give other rows. Older rows are then dropped.
-METHOD = 3
+METHOD = 5
 
 #: Settings that play no part in what a file's histograms are.
 _IRRELEVANT = {"path", "table", "cache", "max_reject_share"}
@@ -37,10 +37,10 @@ class EntryGone(Exception):
 class HistogramCache:
     """The entries that were made with one set of settings."""
 
-    def __init__(self, warehouse: Warehouse, settings: Settings, table_schema: str) -> None:
+    def __init__(self, warehouse: Warehouse, settings: Settings, other_facts: str) -> None:
         self._warehouse = warehouse
         logs = settings.logs.model_dump(mode="json", exclude=_IRRELEVANT, exclude_defaults=True)
-        facts = json.dumps([METHOD, settings.timezone, logs, table_schema], sort_keys=True)
+        facts = json.dumps([METHOD, settings.timezone, logs, other_facts], sort_keys=True)
         self._fingerprint = hashlib.sha256(facts.encode()).hexdigest()[:16]
         self._others: set[str] = set()
         with light_work(warehouse.spark):
@@ -71,7 +71,7 @@ class HistogramCache:
         files = pa.array([sorted(entry.files) for entry in manifest.added], pa.list_(pa.int64()))
         heads = pa.table({"piece": [entry.name for entry in manifest.added], "files": files})
         parts = [
-            _named(counts, manifest, ("counts", "volumes")),
+            _named(counts, manifest, ("counts", "volumes", "before")),
             _named(atoms, manifest, ("atoms", "won_atoms")),
         ]
         batches = Batches(pa.unify_schemas([parts[0].schema, heads.schema]))
@@ -94,7 +94,7 @@ def _named(rows: pa.Table, manifest: CacheManifest, kinds: tuple[str, ...]) -> p
     names = {str(entry.day or entry.tag): entry.name for entry in manifest.added if entry.kind in kinds}
     day_or_tag = pc.coalesce(rows["day"].cast(pa.string()), rows["first_tag"].cast(pa.string()))
     piece = pa.array(names.values(), pa.string()).take(pc.index_in(day_or_tag, pa.array(names, pa.string())))
-    is_kept = pc.and_(pc.is_valid(piece), pc.not_equal(rows["fault"], SKIPPED))
+    is_kept = pc.and_(pc.is_valid(piece), pc.invert(pc.is_in(rows["fault"], pa.array([SKIPPED, LATER]))))
     return rows.append_column("piece", piece).filter(is_kept)
 
 

@@ -28,6 +28,7 @@ class JsonKeys:
     paths: tuple[Keys, ...]
     decimal: str | None
     columns: tuple[str, ...] = field(compare=False)  #: Every name that was seen.
+    arrays: frozenset[str] = frozenset()  #: The folded names of the wanted keys that hold a list.
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,9 @@ def sniff_json(file: OpenFile, wanted: WantedColumns, logs: LogSettings) -> Json
     paths += [
         tuple(name.split(".")) for name in {fold(n): n for n in wanted.names if fold(n) not in seen}.values()
     ]
-    return JsonKeys(tuple(sorted(paths)), QUOTED_COMMA if mark == "," else mark, tuple(map(".".join, values)))
+    arrays = frozenset(fold(".".join(keys)) for keys in paths if list in map(type, values.get(keys, ())))
+    mark = QUOTED_COMMA if mark == "," else mark
+    return JsonKeys(tuple(sorted(paths)), mark, tuple(map(".".join, values)), arrays)
 
 
 def sniff_json_lines(file: OpenFile, wanted: WantedColumns, logs: LogSettings) -> JsonLines | None:

@@ -26,6 +26,7 @@ class Format(NamedTuple):
     fields: Callable[[RawFrame, LogSettings, Defaults], Fields] = find_fields
     is_table: bool = False  #: Whether ``logs.path`` names a Delta table, and not files.
     spans_files: bool = False  #: Whether a line needs lines of any other file, so that none can be cached.
+    no_rows: str = "It is empty, or its rows are of other days."  #: Why a log may give no row at all.
 
 
 def format_of(logs: LogSettings) -> Format:

@@ -20,7 +20,12 @@ def load(spark: SparkSession, group: FileGroup, wanted: WantedColumns, logs: Log
     reader = spark.read.format("json").option("columnNameOfCorruptRecord", "_malformed")
     frame = group.load(reader, _schema(keys.paths), ["_malformed"])
     return RawFrame(
-        place, frame, finder(place, frame.schema), keys.columns, keys.decimal, F.col("_malformed")
+        place,
+        frame,
+        finder(place, frame.schema, dict.fromkeys(keys.arrays, "json array")),
+        keys.columns,
+        keys.decimal,
+        F.col("_malformed"),
     )
 
 

@@ -30,6 +30,11 @@ _ANSWER_WITHIN = 600
 #: Only the gap between two times is needed here, so the session's zone will do.
 _CLOCK = Clock("UTC", is_sessions=True)
 
+#: The ends of the paths at which OpenRTB has a list of plain values.
+_LIST = re.compile(
+    r"(^|\.)((b|page|section|a)?cat|kwarray|badv|bapp|wlang|wseat|bseat|mimes|api|battr|protocols)$"
+)
+
 _PATH = re.compile(r"[^.\[\]]+(\.[^.\[\]]+|\[\d+\]|\['[^']+'\])*")
 
 
@@ -84,7 +89,9 @@ def impressions(lines: DataFrame, logs: LogSettings, **named: Field) -> RawFrame
     return RawFrame(
         logs.name,
         rows.withColumn("offers", F.transform("responses", lambda response: _offer(response, logs))),
-        lambda name: named.get(name) or Field(_column(name)),
+        lambda name: (
+            named.get(name) or Field(_column(name), "json array" if _LIST.search(name) else "string")
+        ),
         malformed=F.when(F.col("imp").isNull(), F.col("line")),
         tag=F.col("tag"),
     )
@@ -160,4 +167,6 @@ def _offer(response: Column, logs: LogSettings) -> Column:
     return F.struct(F.when(code != "", code).otherwise("USD").alias("cur"), best.alias("price"))
 
 
-FORMAT = Format(sniff_json_lines, load, fields=fields, spans_files=True)
+FORMAT = Format(
+    sniff_json_lines, load, fields=fields, spans_files=True, no_rows="Requests with test = 1 are left out."
+)

@@ -28,4 +28,8 @@ def load(spark: SparkSession, group: FileGroup, wanted: WantedColumns, logs: Log
     )
 
 
-FORMAT = openrtb.FORMAT._replace(load=load, spans_files=False)
+FORMAT = openrtb.FORMAT._replace(
+    load=load,
+    spans_files=False,
+    no_rows=f"Only records of the types {', '.join(_AUCTIONS)} count, unless they are tests or failed.",
+)

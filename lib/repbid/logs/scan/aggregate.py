@@ -1,31 +1,33 @@
 """Counts the auctions in each cell, and gathers the cells into histograms.
 
-Only the first grouping sees every row, so labels are trimmed and escaped after it. Two histograms may
-therefore have the same keys; the driver adds them up.
+Each auction is counted twice in one grouping: in the cell of its price, and in the cell of its hour. A
+segment so has its prices plus its hours as cells, where an hour in every key would multiply the two.
+
+Only that grouping sees every row, so labels are trimmed and escaped after it. Two histograms may therefore
+have the same keys; the driver adds them up.
 """
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from repbid.logs.fields import segment_roles
-from repbid.logs.histograms import FAULTS, PRICES
-from repbid.logs.raw import or_empty, trimmed
-from repbid.logs.scan.bins import binned
+from repbid.logs.histograms import FAULTS, HOURS, LOG_UNITS, PRICES, SKIPPED
+from repbid.logs.raw import or_empty
+from repbid.logs.scan.bins import EXACT, MICROS, binned
 from repbid.logs.scan.checks import Reason
-from repbid.logs.scan.times import EPOCH
-from repbid.model.segment import ESCAPES, escape
+from repbid.logs.scan.labels import labels
+from repbid.logs.scan.times import EPOCH, div
 from repbid.settings.logs import LogSettings
 from repbid.spark.compat import valid_utf8
 
 
 def histograms(auctions: DataFrame, logs: LogSettings) -> DataFrame:
     """Rows of ``histograms.COLUMNS``: the histograms, and a count for each day and reason."""
-    gathered = _gathered(_cells(binned(auctions, logs), logs), logs)
+    gathered = _gathered(_hours_apart(_cells(_price_and_hour(binned(auctions, logs), logs), logs)), logs)
     named = gathered.withColumns(labels(logs))
-    has_no_publisher = (F.col("fault") == PRICES) & (F.col("publisher") == "")
-    judged = named.withColumn(
-        "fault", F.when(has_no_publisher, FAULTS[Reason.PUBLISHER]).otherwise(F.col("fault"))
-    )
+    fault, is_nameless = F.col("fault"), F.col("publisher") == ""
+    checked = F.when(is_nameless & (fault == PRICES), FAULTS[Reason.PUBLISHER])
+    judged = named.withColumn("fault", checked.when(is_nameless & (fault == HOURS), SKIPPED).otherwise(fault))
     place = F.concat_ws(" ", F.col("first_tag").cast("string"), "segment")
     samples = F.array(*(valid_utf8(F.coalesce(end, place)) for end in ("oldest", "newest")))
     return judged.select(
@@ -46,20 +48,28 @@ def histograms(auctions: DataFrame, logs: LogSettings) -> DataFrame:
     )
 
 
-def labels(logs: LogSettings) -> dict[str, Column]:
-    """The ``publisher``, ``segment`` and ``contract_id`` of an auction, as the tables spell them."""
+def _price_and_hour(rows: DataFrame, logs: LogSettings) -> DataFrame:
+    """Each row twice: with its price's code, and with minus one minus its hour's."""
+    micros, is_hour = F.col("micros"), F.col("code") < 0
+    is_priced = (F.col("kind") == EXACT) & (micros > 0)
+    hour_code = F.coalesce("hour", F.lit(0)) * 2 + is_priced.cast("long")
+    log_price = F.when(is_priced, F.floor(F.col("weight") * F.log(micros / MICROS) * LOG_UNITS + 0.5))
+    both = rows.withColumns(
+        {"price_code": F.col("code"), "hour_code": -1 - hour_code, "log_price": log_price.otherwise(0)}
+    )
+    keys = ("day", "reason", "evidence", "publisher", "contract", *segment_roles(logs), "floor")
+    sums = ("units", "excess", "log_price", "rows", "first_tag", "last_tag")
+    twice = both.unpivot([*keys, *sums], ["price_code", "hour_code"], "of", "code")
+    return twice.withColumn("excess", F.when(is_hour, F.col("log_price")).otherwise(F.col("excess")))
 
-    def clean(role: str) -> Column:
-        return trimmed(valid_utf8(F.col(role)))
 
-    pairs = []
-    for name, role in zip(logs.segment_columns, segment_roles(logs), strict=True):
-        value = clean(role)
-        for character, code in ESCAPES:
-            value = F.replace(value, F.lit(character), F.lit(code))
-        pairs.append(F.concat(F.lit(escape(name) + "="), value))
-    segment = F.concat_ws(";", *pairs) if pairs else F.lit("")
-    return {"publisher": clean("publisher"), "segment": segment, "contract_id": clean("contract")}
+def _hours_apart(cells: DataFrame) -> DataFrame:
+    """Make the cells of hours a kind of their own. Only auctions keep theirs."""
+    is_hour = F.col("code") < 0
+    of_hours = {"fault": HOURS, "code": -1 - F.col("code"), "contract": "", "floor": 0, "rows": 0}
+    return cells.where(~is_hour | (F.col("fault") == PRICES)).withColumns(
+        {name: F.when(is_hour, value).otherwise(F.col(name)) for name, value in of_hours.items()}
+    )
 
 
 def _cells(rows: DataFrame, logs: LogSettings) -> DataFrame:
@@ -85,7 +95,6 @@ def _cells(rows: DataFrame, logs: LogSettings) -> DataFrame:
     ).agg(
         total("units").alias("units"),
         total("excess").alias("excess"),
-        F.bit_or(F.call_function("shiftleft", F.lit(1), F.coalesce("hour", F.lit(0)))).alias("hours"),
         *_totals(),
     )
 
@@ -93,6 +102,7 @@ def _cells(rows: DataFrame, logs: LogSettings) -> DataFrame:
 def _gathered(cells: DataFrame, logs: LogSettings) -> DataFrame:
     """One row for each histogram. Rejects without a day stay file by file, as the cache keeps them."""
     is_reject, publisher = F.col("fault") > 0, F.col("publisher")
+    hour_bit = F.call_function("shiftleft", F.lit(1), div(F.col("code"), 2).cast("int"))
     return cells.groupBy(
         "day",
         "fault",
@@ -102,8 +112,10 @@ def _gathered(cells: DataFrame, logs: LogSettings) -> DataFrame:
         "floor",
         F.when(is_reject & (F.col("day") == EPOCH), F.col("first_tag")).alias("file"),
     ).agg(
-        F.collect_list(F.when(F.col("fault") == PRICES, F.struct("code", "units", "excess"))).alias("cells"),
-        F.bit_or("hours").alias("hours"),
+        F.collect_list(F.when(F.col("fault").isin(PRICES, HOURS), F.struct("code", "units", "excess"))).alias(
+            "cells"
+        ),
+        F.bit_or(F.when(F.col("fault") == HOURS, hour_bit).otherwise(0)).alias("hours"),
         F.min(F.when(is_reject, publisher)).alias("oldest"),
         F.max(F.when(is_reject, publisher)).alias("newest"),
         *_totals(),

@@ -17,6 +17,7 @@ _EVIDENCE_LENGTH = 120
 class Reason(StrEnum):
     """Why a row is set aside, as the runs table says it. The cache stores a reason by its place here."""
 
+    LATER = "later"  #: Nothing is wrong: the row is of the planned day, but not before the as-of time.
     SKIPPED = "skipped"  #: Nothing is wrong: the row is of another day, or is no auction.
     MALFORMED = "malformed row"
     TIME = "unreadable time"
@@ -30,14 +31,19 @@ class Reason(StrEnum):
     OPEN_QUOTE = "a quote that swallows the lines after it"
 
 
-def checked(rows: DataFrame, raw: Mapping[str, Field], is_skipped: Column) -> DataFrame:
-    """Add the ``reason`` of the first check that a row fails, and the ``evidence`` for it."""
+def checked(rows: DataFrame, raw: Mapping[str, Field], unwanted: Column) -> DataFrame:
+    """Add the ``reason`` of the first check that a row fails, and the ``evidence`` for it.
+
+    ``unwanted`` is null, or the reason why a row is left out unchecked.
+    """
     checks = list(_checks(raw))
     results = (F.when(fails, reason.value) for reason, fails, _ in checks)
     shown = first_of((fails, value.cast("string")) for _, fails, value in checks)
     evidence = F.concat(F.col("tag").cast("string"), F.lit(" "), or_empty(shown).substr(1, _EVIDENCE_LENGTH))
-    judged = rows.withColumn("reason", F.coalesce(F.when(is_skipped, Reason.SKIPPED.value), *results))
-    return judged.withColumn("evidence", F.when(F.col("reason") != Reason.SKIPPED.value, evidence))
+    judged = rows.withColumn("reason", F.coalesce(unwanted, *results))
+    return judged.withColumn(
+        "evidence", F.when(~F.col("reason").isin(Reason.LATER.value, Reason.SKIPPED.value), evidence)
+    )
 
 
 def _checks(raw: Mapping[str, Field]) -> Iterator[tuple[Reason, Column, Column]]:

@@ -6,7 +6,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from repbid.errors import InputError
-from repbid.logs.scan.aggregate import labels
+from repbid.logs.histograms import PRICES
+from repbid.logs.scan.labels import labels
 from repbid.settings import Settings
 from repbid.spark.compat import to_arrow
 
@@ -29,7 +30,8 @@ def check_first_rows(rows: DataFrame, settings: Settings) -> None:
 def check(histograms: pa.Table, settings: Settings) -> None:
     """Refuse histograms that are too many for the planner, or whose weights overflowed."""
     _check_segments(histograms, settings)
-    cells, most = pc.sum(pc.list_value_length(histograms["codes"])).as_py() or 0, settings.limits.max_cells
+    lengths = pc.list_value_length(histograms["codes"]).filter(pc.equal(histograms["fault"], PRICES))
+    cells, most = pc.sum(lengths).as_py() or 0, settings.limits.max_cells
     if cells > most:
         raise InputError(
             f"{settings.logs.name} makes {cells:,} cells, over limits.max_cells ({most:,}). "

@@ -12,27 +12,26 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
-from datetime import date, timedelta
+from datetime import timedelta
 from functools import reduce
 from itertools import groupby
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from repbid.logs.cache.manifest import Day, ScanJob
 from repbid.logs.fields import Fields, segment_roles
 from repbid.logs.raw import Field, RawFrame, any_of, first_of, or_empty, trimmed
-from repbid.logs.scan.checks import checked
+from repbid.logs.scan.checks import Reason, checked
 from repbid.logs.scan.numbers import number
 from repbid.logs.scan.times import DAY, EPOCH, TIME_TYPES, Clock, div, near
 from repbid.parsing.numbers import CURRENCY_SIGNS
 from repbid.settings.logs import LogSettings
 
-Days = Collection[date | None]
-
 
 def normalized(
     sources: Iterable[tuple[RawFrame, Fields]],
-    days: Days,
+    job: ScanJob,
     logs: LogSettings,
     clock: Clock,
     *,
@@ -42,7 +41,7 @@ def normalized(
 
     Sources whose fields are parsed alike share one DataFrame, which keeps the query small.
     """
-    dates = sorted(filter(None, days)) or [EPOCH]
+    dates = sorted(filter(None, job.days)) or [EPOCH]
     first, stop = dates[0], dates[-1] + timedelta(1)
     alike = defaultdict(list)
     for raw, fields in sources:
@@ -60,8 +59,7 @@ def normalized(
         )
         timed = parsed.withColumn("local", clock.local_seconds(F.col("seconds"), first, stop))
         dated = timed.withColumn("epoch_day", div(F.col("local"), DAY).cast("int"))
-        is_filler = F.col("local").isNull() & F.col("filler")
-        yield _typed(checked(dated, raw_fields, ~_among(days) | is_filler | F.col("skip")), raw_fields, logs)
+        yield _typed(checked(dated, raw_fields, _unwanted(job)), raw_fields, logs)
 
 
 def auctions(rows: DataFrame, logs: LogSettings, *, has_bid_rows: bool) -> DataFrame:
@@ -115,7 +113,18 @@ def _amounts(raw: dict[str, Field], decimal: str | None, unit: float, logs: LogS
     }
 
 
-def _among(days: Days) -> Column:
+def _unwanted(job: ScanJob) -> Column:
+    """Null for a row that the job wants; else why it does not."""
+    is_skipped = ~_among(job.days) | (F.col("local").isNull() & F.col("filler")) | F.col("skip")
+    if job.since is not None:
+        is_skipped |= F.col("seconds") < job.since
+    reason = F.when(is_skipped, Reason.SKIPPED.value)
+    if job.until is None:
+        return reason
+    return reason.when(F.col("local").isNotNull() & (F.col("seconds") >= job.until), Reason.LATER.value)
+
+
+def _among(days: Collection[Day]) -> Column:
     """Whether a row is of one of the days, tested as a few ranges."""
     day, numbers = F.col("epoch_day"), sorted((day - EPOCH).days for day in days if day)
     runs = [[n for _, n in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]

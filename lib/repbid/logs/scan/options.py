@@ -13,7 +13,7 @@ from repbid.logs.files.text import truncated
 from repbid.logs.scan.times import Clock
 from repbid.settings import Settings
 from repbid.settings.base import is_uri
-from repbid.spark import scoped_conf
+from repbid.spark import option, scoped_conf
 
 #: For each option, a value that would misread rows, and one to set. Spark's defaults are all harmless.
 _HARMFUL = {
@@ -57,10 +57,10 @@ def scanning(spark: SparkSession, settings: Settings) -> Iterator[Clock]:
         conf["spark.sql.sources.parallelPartitionDiscovery.threshold"] = str(2**31 - 1)
     with scoped_conf(spark, conf), _no_call_sites():
         for key, (harmful, value) in _HARMFUL.items():
-            if _option(spark, key).upper() == harmful:
+            if (option(spark, key) or "").upper() == harmful:
                 raise SetupError(f"This session's {key} would misread the logs. Start it with {value}.")
         try:
-            yield Clock(settings.timezone, _option(spark, "spark.sql.session.timeZone") == settings.timezone)
+            yield Clock(settings.timezone, option(spark, "spark.sql.session.timeZone") == settings.timezone)
         except InputError:
             raise
         except Exception as error:
@@ -79,13 +79,6 @@ def _no_call_sites() -> Iterator[None]:
         yield
     finally:
         setattr(error_utils, switch, before)
-
-
-def _option(spark: SparkSession, key: str) -> str:
-    try:
-        return spark.conf.get(key, None) or ""
-    except Exception:  # A session that hides an option has left it at its default.
-        return ""
 
 
 def _explain(said: str, settings: Settings) -> InputError | None:

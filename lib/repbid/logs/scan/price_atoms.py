@@ -16,8 +16,8 @@ from repbid.arrays import Ints
 from repbid.logs.collected import Merged
 from repbid.logs.histograms import KEYS, PRICES
 from repbid.logs.raw import or_empty
-from repbid.logs.scan.aggregate import labels
 from repbid.logs.scan.bins import EXACT, KINDS, binned, price_edges
+from repbid.logs.scan.labels import labels
 from repbid.logs.scan.times import EPOCH
 from repbid.settings.logs import LogSettings
 from repbid.spark.compat import from_arrow

@@ -8,22 +8,22 @@ from datetime import date
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
+from repbid.errors import InputError
 from repbid.logs.cache.manifest import CacheManifest, ScanJob
-from repbid.logs.collected import Publishers, merge
-from repbid.logs.fields import wanted_columns
-from repbid.logs.files.dataset import LogDataset
+from repbid.logs.collected import Publishers, merge, of_kind
 from repbid.logs.files.listing import LogFile, changed
 from repbid.logs.formats import format_of
-from repbid.logs.histograms import SCHEMA, coarsened
-from repbid.logs.raw import RawFrame, file_tag, finder
+from repbid.logs.histograms import LATER, PRICES, SCHEMA, coarsened
 from repbid.logs.scan import aggregate, limits, price_atoms
+from repbid.logs.scan.labels import Labelings, with_lists_cut
 from repbid.logs.scan.normalize import auctions, normalized, union
 from repbid.logs.scan.times import Clock
+from repbid.logs.sources import Sources, list_columns
 from repbid.settings import Settings
 from repbid.spark import light_work
 from repbid.spark.compat import to_arrow
+from repbid.words import some
 
 #: Files of fewer bytes than this are scanned sooner than Spark can compile the scan.
 TINY = 2**18
@@ -36,10 +36,11 @@ LARGE = 2**30
 class Scanner:
     """The scans of one read."""
 
-    dataset: LogDataset
+    sources: Sources
     settings: Settings
     clock: Clock
     priced_from: date
+    labelings: Labelings
     caching: bool
     files_read: set[LogFile] = field(default_factory=set)
 
@@ -47,23 +48,25 @@ class Scanner:
         """The histograms of the rows that no cache entry covers."""
         is_additive = not (self._has_bid_rows or self.settings.logs.unique_by)
         while True:  # The manifest turns a result down once at most: after that, it knows every file.
-            jobs = manifest.jobs() if self.dataset.files else [ScanJob([], manifest.days)]
+            jobs = manifest.jobs() if self.sources.dataset.files else [manifest.whole_table()]
             counts = self._count(jobs)
             files = [file for job in jobs for file in job.files]
-            moved = changed(self.dataset.spark, files) if self.caching and files else {}
-            if manifest.record(*_file_tags(counts), moved, additive=is_additive):
+            moved = changed(self.sources.dataset.spark, files) if self.caching and files else {}
+            later = _tags_by_day(of_kind(counts, LATER)).values()
+            tags = _tags_by_day(counts), _undated_tags(counts)
+            if manifest.record(*tags, moved, additive=is_additive, later_tags=next(iter(later), None)):
                 return counts
 
     def atoms(self, histograms: pa.Table, manifest: CacheManifest) -> pa.Table:
         """What to add to histograms, after a second scan of the days that seem to hide a heavy price."""
         publishers, logs = Publishers(histograms), self.settings.logs
-        spikes = (price_atoms.spikes(merge(publishers.rows(name))) for name in publishers)
+        spikes = (price_atoms.spikes(merge(of_kind(publishers.rows(name), PRICES))) for name in publishers)
         if not (found := [bins for bins in spikes if bins.num_rows]):
             return SCHEMA.empty_table()
         bins = pa.concat_tables(found).combine_chunks()
         job = manifest.job_for(pc.unique(bins["day"]).to_pylist())
         if format_of(logs).spans_files:
-            job = job._replace(files=self.dataset.files)
+            job = job._replace(files=self.sources.dataset.files)
         if (rows := self.rows([job], every_day=False)) is None:
             return SCHEMA.empty_table()
         with self._mode([job]):
@@ -72,24 +75,15 @@ class Scanner:
     def rows(self, jobs: Sequence[ScanJob], *, every_day: bool) -> DataFrame | None:
         """The typed rows of the jobs' files, as ``normalize`` describes them. None if all are empty."""
         logs, frames = self.settings.logs, list[DataFrame]()
-        form = format_of(logs)
         for job in jobs:
             self.files_read.update(job.files)
-            sources = ((raw, form.fields(raw, logs, form.defaults)) for raw in self._raw_frames(job.files))
-            frames += normalized(sources, job.days, logs, self.clock, every_day=every_day)
-        return union(frames) if frames else None
-
-    def _raw_frames(self, files: list[LogFile]) -> list[RawFrame]:
-        dataset, logs = self.dataset, self.settings.logs
-        if dataset.table is None:
-            form = format_of(logs)
-            wanted = wanted_columns(logs, form.defaults)
-            groups = dataset.groups(files, form.sniff, wanted)
-            return [form.load(dataset.spark, group, wanted, logs) for group in groups]
-        if (rows := dataset.table_rows(files)) is None:
-            return []
-        tag = file_tag() if files else F.lit(0).cast("long")
-        return [RawFrame(logs.name, rows, finder(logs.name, rows.schema), tuple(rows.columns), tag=tag)]
+            sources = self.sources.of(job.files)
+            if late := list_columns(sources, logs) - self.labelings.default.multi_valued:
+                raise InputError(
+                    f"{logs.name} has lists in {some(sorted(late))}. Add that to logs.multi_valued."
+                )
+            frames += normalized(sources, job, logs, self.clock, every_day=every_day)
+        return with_lists_cut(union(frames), logs, self.labelings) if frames else None
 
     def _count(self, jobs: Sequence[ScanJob]) -> pa.Table:
         if (rows := self.rows(jobs, every_day=self.caching)) is None:
@@ -108,15 +102,23 @@ class Scanner:
         return bool(self.settings.logs.auction_by or format_of(self.settings.logs).defaults.auction_by)
 
     def _bytes(self, jobs: Sequence[ScanJob]) -> float:
-        return sum(f.size for job in jobs for f in job.files) if self.dataset.files else self.dataset.size
+        return (
+            sum(f.size for job in jobs for f in job.files)
+            if self.sources.dataset.files
+            else self.sources.dataset.size
+        )
 
     def _mode(self, jobs: Sequence[ScanJob]) -> AbstractContextManager[None]:
-        return light_work(self.dataset.spark) if self._bytes(jobs) < TINY else nullcontext()
+        return light_work(self.sources.dataset.spark) if self._bytes(jobs) < TINY else nullcontext()
 
 
-def _file_tags(counts: pa.Table) -> tuple[dict[date, tuple[int, int]], set[int]]:
-    """The least and greatest file tag of each day's rows, and the tags of the rejects that have no day."""
+def _tags_by_day(counts: pa.Table) -> dict[date, tuple[int, int]]:
+    """The least and greatest file tag of each day's rows."""
     spans = counts.group_by("day").aggregate([("first_tag", "min"), ("last_tag", "max")]).to_pylist()
-    undated = counts["first_tag"].filter(pc.and_(pc.is_null(counts["day"]), pc.greater(counts["fault"], 0)))
-    by_day = {span["day"]: (span["first_tag_min"], span["last_tag_max"]) for span in spans if span["day"]}
-    return by_day, set(undated.to_pylist())
+    return {span["day"]: (span["first_tag_min"], span["last_tag_max"]) for span in spans if span["day"]}
+
+
+def _undated_tags(counts: pa.Table) -> set[int]:
+    """The file tags of the rejects that have no day."""
+    is_undated = pc.and_(pc.is_null(counts["day"]), pc.greater(counts["fault"], 0))
+    return set(counts["first_tag"].filter(is_undated).to_pylist())
