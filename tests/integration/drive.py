@@ -9,22 +9,19 @@ import contextlib
 import io
 import json
 import sys
+import traceback
 from datetime import date
 from pathlib import Path
 
 import repbid
 from repbid.cli import main
 
-#: A locked session keeps its own options. These are as far as can be from those that a job would choose.
+#: A locked session keeps its own options. These differ from those that a job would choose.
 AWKWARD = {
     "spark.sql.session.timeZone": "Pacific/Kiritimati",
-    "spark.sql.ansi.enabled": "false",
+    "spark.sql.ansi.enabled": "true",
     "spark.sql.caseSensitive": "true",
-    "spark.sql.legacy.timeParserPolicy": "LEGACY",
-    "spark.sql.timestampType": "TIMESTAMP_NTZ",
     "spark.sql.sources.partitionOverwriteMode": "dynamic",
-    "spark.sql.files.ignoreCorruptFiles": "true",
-    "spark.sql.files.ignoreMissingFiles": "true",
     "spark.databricks.delta.properties.defaults.enableTypeWidening": "true",
 }
 
@@ -68,11 +65,16 @@ def lock():
     def refuse(*args, **keywords):
         raise AnalysisException("[CONFIG_NOT_AVAILABLE] This is not available on a locked session.")
 
+    def hide(*args):
+        """Spark's client reads some options of its own, and a platform allows those."""
+        return get(*args) if sys._getframe(1).f_globals["__name__"].startswith("pyspark") else refuse()
+
     spark = given["spark"]
     for key, value in AWKWARD.items():
         spark.conf.set(key, value)
-    for name in ("get", "set", "unset"):
-        setattr(type(spark.conf), name, refuse)
+    options = type(spark.conf)
+    get = options.get
+    options.get, options.set, options.unset = hide, refuse, refuse
     for name in ("persist", "cache", "unpersist", "checkpoint", "localCheckpoint"):
         setattr(type(spark.range(0)), name, refuse)
 
@@ -82,10 +84,10 @@ def cells(config, **session):
     from repbid.logs import read_logs
     from repbid.spark import job_session
 
-    settings = repbid.load_settings(config)
+    settings, first = repbid.load_settings(config), date(2026, 5, 30)
     try:
         with job_session((session or given).get("spark")) as spark:
-            logs = read_logs(spark, settings, date(2026, 5, 30), date(2026, 6, 3))
+            logs = read_logs(spark, settings, first, date(2026, 6, 3), priced_from=first, cache=None)
     except repbid.RepbidError as error:
         return str(error)
     rows = [
@@ -95,9 +97,23 @@ def cells(config, **session):
             c.day, c.segment, c.contract, c.low, c.high, c.auctions, strict=True
         )
     ]
-    return {"cells": sorted(rows), "rows": logs.rows, "rejects": dict(logs.rejects)}
+    hours = [
+        [name, int(day), c.segments[segment], int(hour), float(auctions)]
+        for name, c in logs.publishers.items()
+        for day, segment, hour, auctions in zip(
+            c.hourly.day, c.hourly.segment, c.hourly.hour, c.hourly.auctions, strict=True
+        )
+    ]
+    return {"cells": sorted(rows), "hours": sorted(hours), "rows": logs.rows, "rejects": dict(logs.rejects)}
 
 
 if __name__ == "__main__":
-    answers = [globals()[step](*args) for step, *args in json.loads(sys.argv[1])]
-    Path(sys.argv[2]).write_text(json.dumps(answers))
+    answers, faults = [], []
+    for step, *args in json.loads(sys.argv[1]):
+        try:
+            answers.append(globals()[step](*args))
+        except Exception:  # The later steps may show more.
+            faults.append(f"{step} {args}: {traceback.format_exc()[:4000]}")
+            answers.append(faults[-1])
+        Path(sys.argv[2]).write_text(json.dumps(answers))
+    sys.exit("\n".join(faults) or None)

@@ -26,8 +26,9 @@ def succeed(*command, **keywords):
 
 
 def clean_environment():
-    """Without a path to this checkout, so that a test runs only what it installed."""
-    return {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    """Without the paths of this checkout and its Spark, so that a test runs only what it installed."""
+    ours = "PYTHONPATH", "PYSPARK_PYTHON", "SPARK_HOME"
+    return {key: value for key, value in os.environ.items() if key not in ours}
 
 
 def uv(*args):

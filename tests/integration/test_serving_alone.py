@@ -6,6 +6,8 @@ import sys
 
 from tests.conftest import ROOT
 from tests.integration.platforms import clean_environment, installed, succeed
+from tests.server.rig import Process, configure
+from tests.serving.rows import row, store
 
 (COMMAND,) = re.findall(r"^pip install \S*packaging\S*", (ROOT / "docs" / "platforms.md").read_text(), re.M)
 
@@ -29,6 +31,10 @@ def test_a_host_with_no_spark_and_no_java_serves(tmp_path):
 
     host = {"cwd": tmp_path, "env": {"PATH": str(bin), "LANG": "C.UTF-8"}}
     assert int(succeed(bin / "python", "-c", BID, PUBLISHED / "tables", DAY, **host)) > 0
+    config = configure(store(tmp_path, row()))
+    with Process(config, command=("env", "-i", bin / "repbid")) as server:
+        assert server.ready().winner() == "spring"
+
     run = bin / "repbid", "run", "--config", PUBLISHED / "repbid.toml", "--date", DAY
     ended = subprocess.run(run, capture_output=True, text=True, **host)
     assert (ended.returncode, "cannot plan" in " ".join(ended.stderr.split())) == (1, True), ended.stderr

@@ -52,10 +52,12 @@ def to_arrow(frame: DataFrame) -> pa.Table:
 
 def from_arrow(spark: SparkSession, table: pa.Table) -> DataFrame:
     """Send rows from the driver to Spark. Spark 3.5 has the same means as Spark 4, but no public call."""
+    schema = from_arrow_schema(table.schema)
+    if not table.num_rows and is_connect(spark):
+        return spark.createDataFrame([], schema)
     if _SPARK_4:
         return spark.createDataFrame(table)
     old: Any = spark
-    schema = from_arrow_schema(table.schema)
     table = table.cast(to_arrow_schema(schema))
     if is_connect(spark):
         from pyspark.sql.connect import dataframe, plan

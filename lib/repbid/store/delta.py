@@ -168,7 +168,7 @@ class Warehouse:
             options |= {"txnAppId": fence.name, "txnVersion": str(fence.ticket)}
         if any(column.name not in self._stored[table.name].columns for column in table.columns):
             options |= {"mergeSchema": "true"}
-        frame = rows if isinstance(rows, DataFrame) else from_arrow(self.spark, rows)
+        frame = from_arrow(self.spark, rows) if isinstance(rows, pa.Table) else rows
         frame = frame.select([_as(column, F.col(column.name)) for column in table.columns])
         writer = frame.write.format("delta").mode(mode).options(**options)
         place = self.place(table)
