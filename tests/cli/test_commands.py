@@ -72,13 +72,15 @@ def test_a_name_cannot_drive_the_terminal(capsys):
 
 
 def test_backtest_replays_every_method_and_publishes_nothing(spark, cli, world, tmp_path):
-    span = "--start", DAY, "--end", DAY + timedelta(1)
+    span = "--start", DAY, "--end", DAY + timedelta(1), "--every", "12h"
     status, out, _ = cli("backtest", "--config", world.config, *span, "--json", tmp_path / "b.json")
 
     assert status == 0
     assert all(method in out for method in METHODS)
     rows = json.loads((tmp_path / "b.json").read_text())["contracts"]
     assert len(rows) == len(METHODS) * len(CONTRACTS)
+    plans = json.loads((tmp_path / "b.json").read_text())["plans"]
+    assert {row["planned_at"][11:16] for row in plans} == {"00:30", "12:30"}
     assert all(0 < row["delivered"] <= row["goal"] for row in rows if row["method"] == "repbid")
     assert not world.warehouse.exists()
 
