@@ -29,7 +29,7 @@ def read_day(warehouse: Warehouse, day: date) -> DayRows:
         latest = warehouse.frame(LANDSCAPES).agg(F.max("plan_date")).collect()[0][0]
         fix = f"The latest plan is for {latest}." if latest else "Check output.path, or run the day first."
         raise InputError(f"{warehouse.place(PLANS)} has no plan for the date {day}. {fix}")
-    attempts = _rows(warehouse.frame(RUNS).where(today).drop(*_UNUSED_IN_RUNS).orderBy("run_id"))
+    attempts = _rows(warehouse.frame(RUNS).where(today).drop(*_UNUSED_IN_RUNS).orderBy("ticket", "run_id"))
     writers = warehouse.frame(BID_TABLES).where(today).select("publisher", "run_id").distinct()
     earlier = _replaced_plan(warehouse, day, attempts) or _last_earlier_day(warehouse, day)
     return DayRows(day, contracts, publishers, attempts, _rows(writers), earlier)
@@ -46,7 +46,7 @@ def _replaced_plan(warehouse: Warehouse, day: date, attempts: list[Row]) -> list
         log.info(f"The replaced plan cannot be read, so an earlier day stands in. {message_of(error)}")
         return []
     # Runs that overlapped may have finished out of order.
-    return [] if any(row["run_id"] >= published[-1]["run_id"] for row in rows) else rows
+    return [] if any(row["run_id"] == published[-1]["run_id"] for row in rows) else rows
 
 
 def _last_earlier_day(warehouse: Warehouse, day: date) -> list[Row]:
