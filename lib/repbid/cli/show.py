@@ -39,6 +39,7 @@ _PLAN: Columns = {
     "CPM": ("expected_cpm", cpm),
     "Target": ("target_cpm", cpm),
     "Market": ("market_cpm", cpm),
+    "Finish chance": ("finish_chance", "{:.0%}".format),
     "Status": ("status", str),
 }
 _REPLAY: Columns = {
@@ -128,7 +129,8 @@ def run(out: Console, result: "RunResult") -> None:
     """Each contract's day, with those at risk first."""
     at_risk = result.at_risk
     order = [*at_risk.index, *result.plans.index.difference(at_risk.index)]
-    _table(out, f"The plan for {result.plan_date}", result.plans.loc[order], _PLAN)
+    rest = f", from {result.as_of:%H:%M} UTC" if result.as_of else ""
+    _table(out, f"The plan for {result.plan_date}{rest}", result.plans.loc[order], _PLAN)
     for row in at_risk.head(MOST_ROWS).itertuples():
         line(out, f"{row.publisher} / {row.contract_id}: {row.reason}")
     _notes(out, result)

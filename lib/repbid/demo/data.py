@@ -20,6 +20,10 @@ LOG_DAYS = 22
 PUBLISHERS = {"news": (15_000, 1.6), "sports": (9_000, 2.2)}
 REGIONS = {"CA": (0.35, 1.2), "NY": (0.3, 1.3), "TX": (0.25, 0.85), "WA": (0.1, 1.0)}
 DEVICES = {"phone": (0.55, 0.85), "desktop": (0.35, 1.25), "tablet": (0.1, 1.0)}
+#: The topics of a page, and the share of the auctions that have them.
+TOPICS = {"": 0.25, "politics": 0.3, "food": 0.15, "travel": 0.15, "food|travel": 0.1, "politics|travel": 0.05}
+#: Each hour's share of a day's auctions: fewest at 04:00 and most at 16:00.
+HOURS = (1 - 0.6 * np.cos((np.arange(24) - 4) * np.pi / 12)) / 24
 WEEKDAY_FACTORS = (1.05, 1.05, 1.0, 1.0, 0.95, 0.85, 0.9)
 NO_BID_SHARE, ROUND_BID_SHARE, LOG_PRICE_SPREAD = 0.08, 0.15, 0.65
 
@@ -50,8 +54,9 @@ def auctions(day: date) -> pd.DataFrame:
         price = rng.lognormal(np.log(median), LOG_PRICE_SPREAD, size).round(2)
         price = np.where(rng.random(size) < ROUND_BID_SHARE, np.ceil(2 * price) / 2, price)
         price[rng.random(size) < NO_BID_SHARE] = np.nan
-        time = np.datetime64(day, "s") + rng.integers(0, 86_400, size)
-        names = {"publisher": publisher, "region": region, "device": device}
+        time = np.datetime64(day, "s") + 3600 * rng.choice(24, size, p=HOURS) + rng.integers(0, 3600, size)
+        topic = rng.choice(list(TOPICS), size, p=list(TOPICS.values()))
+        names = {"publisher": publisher, "region": region, "device": device, "topic": topic}
         parts.append(pd.DataFrame({"timestamp": time.astype(str), **names, "price": price}))
     return pd.concat(parts).sort_values("timestamp", kind="stable", ignore_index=True)
 

@@ -43,5 +43,6 @@ def run_demo(folder: str | PathLike[str], *, spark: SparkSession | None = None) 
         page = Path(report(settings, DAY, config.parent / "report.html", spark=spark))
     offered = auctions(DAY)
     offered["segment"] = list(map(segment_key, offered[list(settings.logs.segment_by)].to_dict("records")))
+    offered["time"] = pd.to_datetime(offered["timestamp"], utc=True)
     won = replay(bid_tables, offered, DAY).contracts
     return Demo(config, result, result.plans.merge(won, "left", ["publisher", "contract_id"]), page)
