@@ -34,7 +34,10 @@ def test_the_demo_runs_from_the_wheel_outside_the_checkout(wheel, bare_python, q
     assert [path.name for path in folder.iterdir()] == ["repbid-demo"]
     assert "stadium" in (folder / "repbid-demo" / "report.html").read_text(encoding="utf-8")
     replayed = ended.stdout.partition("replayed through the stored bids")[2]
-    for plan in read_table(folder / "repbid-demo" / "warehouse" / "plans", DAY).to_pylist():
+    plans = read_table(folder / "repbid-demo" / "warehouse" / "plans", DAY).to_pylist()
+    assert [plan["contract_id"] for plan in plans if plan["status"] == "paused"] == ["phones"]
+    assert re.search(r"phones +0 +-", replayed)
+    for plan in (plan for plan in plans if plan["status"] != "paused"):
         won = re.search(rf"{plan['contract_id']} +[\d,]+ +([\d,]+)", replayed)[1]
         assert int(won.replace(",", "")) == pytest.approx(plan["expected_impressions"], rel=0.3)
 

@@ -125,7 +125,9 @@ def _active_session() -> "SparkSession | None":
 
 
 def _plain(value: Any) -> Any:
-    """A date as text, and a data frame as a list of rows with null for what is missing."""
+    """A date as text, an array as a list, and a frame as a list of rows with null for what is missing."""
     if isinstance(value, date):
         return value.isoformat()
+    if hasattr(value, "tolist"):
+        return value.tolist()
     return value.astype(object).where(value.notna(), None).to_dict("records")

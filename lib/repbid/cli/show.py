@@ -172,7 +172,6 @@ def demo(out: Console, result: "Demo") -> None:
         result.replay,
         _REPLAY,
     )
-    line(out, "The bids allow for short traffic (plan.margin), so a normal day wins more than planned.\n")
     line(out, f"Report:   {result.report}")
     line(out, f"Tables:   {result.config.parent / 'warehouse'}")
     line(out, f"Settings: {result.config}")

@@ -21,7 +21,14 @@ PUBLISHERS = {"news": (15_000, 1.6), "sports": (9_000, 2.2)}
 REGIONS = {"CA": (0.35, 1.2), "NY": (0.3, 1.3), "TX": (0.25, 0.85), "WA": (0.1, 1.0)}
 DEVICES = {"phone": (0.55, 0.85), "desktop": (0.35, 1.25), "tablet": (0.1, 1.0)}
 #: The topics of a page, and the share of the auctions that have them.
-TOPICS = {"": 0.25, "politics": 0.3, "food": 0.15, "travel": 0.15, "food|travel": 0.1, "politics|travel": 0.05}
+TOPICS = {
+    "": 0.25,
+    "politics": 0.3,
+    "food": 0.15,
+    "travel": 0.15,
+    "food|travel": 0.1,
+    "politics|travel": 0.05,
+}
 #: Each hour's share of a day's auctions: fewest at 04:00 and most at 16:00.
 HOURS = (1 - 0.6 * np.cos((np.arange(24) - 4) * np.pi / 12)) / 24
 WEEKDAY_FACTORS = (1.05, 1.05, 1.0, 1.0, 0.95, 0.85, 0.9)
