@@ -34,15 +34,17 @@ def timed(*args: object) -> float:
 
 def main(quick: bool = False) -> None:
     """Time both on new tables and on existing ones, by turns."""
-    times: dict[str, list[tuple[float, float, dict[str, float]]]] = {"New tables": [], "Existing tables": []}
+    flags = {"New tables": (), "Existing tables": (), "A replan": ("--as-of", f"{DAY}T12:00")}
+    times: dict[str, list[tuple[float, float, dict[str, float]]]] = {name: [] for name in flags}
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         write_book(folder, publishers=3, daily_rows=2000)
         for turn in range(1 if quick else 2):
             config, summary = write_settings(folder, f"turn{turn}"), folder / "summary.json"
-            for samples in times.values():
+            for name, samples in times.items():
                 peer = timed("-c", PEER, folder / f"peer{turn}")
-                ours = timed("-m", "repbid", "run", "--config", config, "--date", DAY, "--json", summary)
+                command = "run", "--config", config, "--date", DAY, "--json", summary, *flags[name]
+                ours = timed("-m", "repbid", *command)
                 samples.append((peer, ours, json.loads(summary.read_text())["runs"][0]["seconds"]))
     rows = []
     for name, samples in times.items():
