@@ -37,7 +37,7 @@ PRICE_MARGIN = 0.2
 #: A buffer stops short of filling its pools, because no contract could then choose its prices.
 MOST_FILL = 0.95
 LAST_DAY_SPARE, LAST_DAY_MOST, REPLAN_SPARE = 1.0, 6.0, 0.3
-FIRM_SPARE, RESERVE_MOST, FIRM_MARGIN, LAST_PRICE = 0.3, 1.0, 0.0, 0.0
+FIRM_SPARE, RESERVE_MOST, FIRM_MARGIN, LAST_PRICE = 0.3, 4.0, 0.0, 0.0
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from repbid.arrays import Floats, Ints, ratio
 from repbid.forecast.publisher import Forecast, fit_forecast, update_forecast
 from repbid.model.inputs import PublisherInputs
 from repbid.planning.buffer import Buffered, Errors, forecast_errors, place_with_buffer
+from repbid.planning.early_finish import early_premium
 from repbid.planning.flights import Flights, read_flights
 from repbid.planning.pace_line import elapsed_parts
 from repbid.planning.pacing import Pace, pace_today
@@ -25,6 +26,7 @@ from repbid.solver.flow import components
 #: A day may bring a contract this many times what its bids win on the plain forecast.
 MOST_SURPLUS = 1.5
 #: The goal and the daily cap of a share of voice.
+PREMIUM = 1.0
 NO_LIMIT = 10**15
 
 
@@ -43,6 +45,7 @@ class Day:
     errors: Errors
     buffered: Buffered
     pace: Pace
+    premium: Floats  #: See ``early_premium``.
     counted_on: Floats  #: The part of each contract's forecast supply that is left after the margin.
     problem: DayProblem
     plan: Plan
@@ -138,9 +141,10 @@ def plan_day(inputs: PublisherInputs, day: date, settings: Settings, fitted: For
     buffered = place_with_buffer(program, fit, room, errors, settings.plan, replan=replan)
     elapsed = elapsed_parts(flights.live, day, settings.timezone, inputs.as_of)
     pace = pace_today(program, fit, buffered, room, elapsed, settings.plan)
-    problem = _problem(forecast, flights, pace, settings)
+    premium = early_premium(program, buffered.placed, forecast)
+    problem = _problem(forecast, flights, replace(pace, target=pace.target / premium**PREMIUM), settings)
     problem, counted_on = _with_margin(problem, forecast.rows_of(problem.segments), flights, pace, settings)
-    steps = flights, elapsed, fit, headroom, errors, buffered, pace
+    steps = flights, elapsed, fit, headroom, errors, buffered, pace, premium
     return Day(inputs, day, settings, forecast, *steps, counted_on, problem, problem.solve())
 
 

@@ -84,7 +84,7 @@ def _final_price(day: Day, to_come: Floats) -> Floats:
     to_date, now, placed = day.flights.to_date, day.flights.now, day.buffered.placed
     today = np.minimum(day.expected, to_come)
     later = np.where(day.flights.last_day[now], 0, to_come - today)
-    price_today = ratio(day.plan.spend, day.plan.delivered)
+    price_today = ratio(day.plan.spend, day.plan.delivered) * day.premium
     price, total, placed_today = np.nan_to_num(placed.price[now]), placed.total[now], placed.today[now]
     spend_later = price * total - np.nan_to_num(placed.price_today[now]) * placed_today
     price_later = ratio(spend_later, (total - placed_today) * (total > 1.001 * placed_today), price).clip(0)
