@@ -33,10 +33,11 @@ WINS_PER_PRICE = 0.7
 #: If demand rises by 1%, the lowest mean price at which it can be met rises by about this many percent.
 PRICE_PER_DEMAND = 0.7
 #: While later days remain, a flight aims this part of ``margin`` below its target.
-PRICE_MARGIN = 0.2
+PRICE_MARGIN = 0.3
 #: A buffer stops short of filling its pools, because no contract could then choose its prices.
 MOST_FILL = 0.95
-LAST_DAY_SPARE, LAST_DAY_MOST, REPLAN_SPARE = 1.0, 6.0, 0.3
+LAST_DAY_SPARE, LAST_DAY_MOST, REPLAN_SPARE = 1.0, 10.0, 0.3
+SCARCE = 1.5
 FIRM_SPARE, RESERVE_MOST, FIRM_MARGIN, LAST_PRICE = 0.3, 4.0, 0.0, 0.0
 
 
@@ -54,6 +55,7 @@ class Buffered:
 
     placed: Placement
     factor: Floats  #: The demand that was placed, over the demand without a buffer.
+    firm: Floats  #: The part of ``factor`` that is kept whatever it does to prices.
     wanted: Floats  #: What ``factor`` would be in a book with room.
     target: Floats  #: The limit on the mean price that was aimed at.
 
@@ -92,15 +94,21 @@ def place_with_buffer(
     flights = program.flights
     wanted, firm = _factors(flights, errors, settings, replan)
     most = np.where(fit.shortfall > 0, 1, np.maximum(MOST_FILL * room, 1))
-    full, firm = np.minimum(wanted, most), np.minimum(firm, most)
+    # Serving stops a last day at its goal, so its firm buffer uses up nobody's supply.
+    own_room = np.where(fit.shortfall > 0, 1, ratio(flights.supply, flights.demand).clip(1))
+    firm = np.minimum(firm, np.where(flights.last_day, own_room, most))
+    full = np.maximum(np.minimum(wanted, most), firm)
+    scarce = np.minimum(np.exp(SCARCE * errors.flight) / room.clip(1), 0.99 * room)
+    scarce = np.where((fit.shortfall > 0) | (flights.share > 0) | (settings.margin == 0), 1, scarce)
+    full, firm = np.maximum(full, scarce), np.maximum(firm, scarce)
     reserve = PRICE_MARGIN * settings.margin * np.minimum(ratio(flights.goal, flights.owed), RESERVE_MOST)
     target = flights.target * (1 - reserve * np.where(flights.last_day, LAST_PRICE, 1))
     placed = program.place(flights.demand * full, target)
 
     factor = np.maximum(full / (1 + _lifts(program, placed) / PRICE_PER_DEMAND), firm)
     if not np.allclose(factor, full, rtol=1e-3):
-        return Buffered(program.place(flights.demand * factor, target), factor, wanted, target)
-    return Buffered(placed, full, wanted, target)
+        return Buffered(program.place(flights.demand * factor, target), factor, firm, wanted, target)
+    return Buffered(placed, full, firm, wanted, target)
 
 
 def _factors(flights: Flights, errors: Errors, settings: PlanSettings, replan: bool) -> tuple[Floats, Floats]:

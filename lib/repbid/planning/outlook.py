@@ -23,6 +23,8 @@ from repbid.planning.day import Day
 
 #: A flight with a lower chance of finishing is at risk.
 LIKELY = 0.8
+#: A replan is followed by another within hours, so it waits for stronger evidence.
+LIKELY_IN_REPLANS = 2 / 3
 #: A final price that is less than this part over the target is rounding.
 PRICE_TOLERANCE = 1e-3
 #: What a last day that is still to come usually bids for, over what it owes, in a book with room.
@@ -59,7 +61,7 @@ def forecast_outlook(day: Day) -> Outlook:
     has_goal = np.array([contract.active and contract.share is None for contract in flights.live], bool)
     # With no margin the user asked for bids that just meet the forecast, which is no fault of the book.
     risk = chance if day.settings.plan.margin > 0 else fits
-    at_risk = has_goal & ((shortfall > 0) | (risk < LIKELY))
+    at_risk = has_goal & ((shortfall > 0) | (risk < (LIKELY if day.inputs.as_of is None else LIKELY_IN_REPLANS)))
     error = np.where(last_day, day.errors.last_day[now], day.errors.flight[now])
     poor = np.where(last_day, last_bid, headroom * owed) * np.exp(-1.28 * error)
     final_price = _final_price(day, owed - shortfall)

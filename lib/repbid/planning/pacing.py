@@ -13,6 +13,9 @@ from repbid.planning.program import Fit, Program
 from repbid.settings.plan import PlanSettings
 
 
+CLIP = 0.7
+
+
 @dataclass(frozen=True)
 class Pace:
     """The rest of the day for the contracts in flight. Wins are on the plain forecast."""
@@ -44,7 +47,7 @@ def pace_today(
 
     to_line = goal * pace_line(live, elapsed[2]) - to_date.delivered
     most = np.where(overbooked | last_day | asap, owed, np.minimum(to_line + settings.ahead * goal, owed))
-    high = np.where(last_day, np.inf, np.maximum(most / win_ratio, needed))
+    high = np.maximum(most / win_ratio, needed)
     low = ((to_line - settings.most_behind * goal) / win_ratio).clip(0, needed)
     # Falling behind is a risk to delivery where the later pools have no room for a buffer.
     low = np.where(program.sharing_pools_with(room < 1 / (1 - settings.margin))[now], needed, low)
@@ -54,14 +57,16 @@ def pace_today(
     haste = _front_loading(program, elapsed)
     counted = np.clip(placed.today[now] / margin * haste, np.where(haste > 1, needed, low), high)
     # Without delivery counts, nothing would show whether straying had worked.
-    counted = np.where((to_date.source == "assumed") & ~last_day, np.minimum(needed * haste, high), counted)
+    counted = np.where(to_date.source == "assumed", np.minimum(needed * haste, high), counted)
+    counted = np.where(last_day, needed * buffered.factor[now] / margin, counted)
     counted = np.where(overbooked | (flights.share[now] > 0), needed, counted)
     wins = counted * margin
     if asap.any():
         wins = np.maximum(wins, _as_fast_as_possible(program, buffered, asap * owed, settings)[now])
 
     min_wins = np.minimum(needed, counted)
-    wins = min_wins + _room_for(program, fit, min_wins, wins - min_wins, settings)
+    firm_wins = np.where(last_day, needed * buffered.firm[now], min_wins)
+    min_wins, wins = _fit_today(program, fit, min_wins, firm_wins, np.maximum(wins, firm_wins), settings)
     return Pace(min_wins, wins, _price_limits(buffered, wins), most)
 
 
@@ -85,21 +90,32 @@ def _as_fast_as_possible(
     return np.minimum(affordable.sum(axis=1), owed / flights.win_ratio / (1 - settings.margin))
 
 
-def _room_for(program: Program, fit: Fit, min_wins: Floats, extra: Floats, settings: PlanSettings) -> Floats:
-    """As much of each ``extra`` as today's pools hold beside everyone's ``min_wins``, prices apart.
+def _fit_today(
+    program: Program, fit: Fit, min_wins: Floats, firm_wins: Floats, wins: Floats, settings: PlanSettings
+) -> tuple[Floats, Floats]:
+    """``min_wins`` and ``wins``, cut to what today's pools hold, prices apart.
 
-    An overbooked contract has no claim on the buffer of a contract that is served before it.
+    Flights that can wait make room for the ``firm_wins`` of those of the same or a higher priority that end
+    today. The rest of ``wins`` gets what is then left, short of filling a pool. An overbooked contract has
+    no claim on the buffer of one that is served before it.
     """
-    if not extra.any():
-        return extra
-    flights, pools = program.flights, program.pools
-    eligible = pools.eligible[:, flights.now]
-    rank = np.unique(flights.priority[flights.now], return_inverse=True)[1]
-    min_rank = np.where(fit.shortfall[flights.now] > 0, rank, -1)
-    extra_rank = rank + np.where(flights.last_day[flights.now], 0.25, 0.5)
-    supply = program.supply * pools.today * (1 - settings.margin / 2)
-    both = csr_array(hstack([eligible, eligible]))
-    return granted(supply, both, np.append(min_wins, extra), np.append(min_rank, extra_rank))[len(extra) :]
+    flights, now = program.flights, program.flights.now
+    eligible, supply = program.pools.eligible[:, now], program.supply * program.pools.today
+    twice = csr_array(hstack([eligible, eligible]))
+    rank = np.unique(flights.priority[now], return_inverse=True)[1]
+    overbooked, kept = fit.shortfall[now] > 0, min_wins
+    if (firm_wins > min_wins).any():
+        can_wait = ~(flights.last_day[now] | overbooked | (flights.share[now] > 0))
+        placed = min_wins * (1 - ratio(fit.shortfall, flights.demand)[now])
+        ranks = np.append(np.where(can_wait, rank + 0.5, np.where(overbooked, rank, -1)), rank + 0.25)
+        first, extra = np.split(granted(supply, twice, np.append(placed, firm_wins - min_wins), ranks), 2)
+        min_wins = np.where(can_wait, first, min_wins)
+        kept = min_wins + extra
+    if not (wins > kept).any():
+        return min_wins, kept
+    ranks = np.append(np.where(overbooked, rank, -1), rank + np.where(flights.last_day[now], 0.25, 0.5))
+    asked = np.append(kept, (wins - kept).clip(0))
+    return min_wins, kept + granted(supply * (1 - settings.margin / 2), twice, asked, ranks)[len(kept) :]
 
 
 def _price_limits(buffered: Buffered, wins: Floats) -> Floats:
@@ -112,4 +128,5 @@ def _price_limits(buffered: Buffered, wins: Floats) -> Floats:
     relative = np.nan_to_num(ratio(placed.price_today[now], placed.price[now], 1.0), nan=1.0)
     planned = np.minimum(ratio(placed.today[now], wins), 1)
     relative = planned * relative + (1 - planned) * np.maximum(relative, 1)
+    relative *= np.minimum(ratio(wins, placed.today[now], 1.0), 1) ** (CLIP * (placed.plan.slope[now] > 0))
     return target * np.where(np.isfinite(target), relative, 1)

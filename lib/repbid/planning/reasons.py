@@ -219,7 +219,7 @@ class _Explainer:
             return f"{text} It has no open hours left today."
         if flights.supply_today[j] == 0:
             return f"{text} No traffic is forecast for it today."
-        if self.outlook.chance[j] < LIKELY:
+        if self.outlook.chance[j] < LIKELY and self.day.settings.plan.margin == 0:
             return (
                 f"Its bids just meet the forecast, because plan.margin is 0, so its chance of finishing by "
                 f"{contract.end_date} is {percent(self.outlook.chance[j])}."
