@@ -76,11 +76,12 @@ def test_an_overbid_never_costs_another_contract_its_goal():
     assert [rows[name]["expected_impressions"] for name in rows] == pytest.approx([1_000, 19_000])
 
 
-def test_an_overbid_shrinks_to_the_room_that_is_left():
+def test_an_overbid_shrinks_to_the_supply():
     nearly, full = contract("c", 10_000, first=-6), contract("full", 17_800)
     plan = planned(book(nearly, full, delivery=[("c", -1, 9_000)]))
     rows = by(plan.plans)
-    assert sum(wins(plan).values()) == pytest.approx(0.95 * 20_000)
+    assert 1_000 < wins(plan)["c"] < 1_600
+    assert sum(wins(plan).values()) <= 20_000
     assert rows["full"]["shortfall"] == 0
 
 
@@ -104,7 +105,7 @@ def test_margin_gives_way_before_a_goal_and_only_where_it_must():
     tight, easy = contract("t", 9_900, None, "region=a"), contract("easy", 1_000, targeting="region=b")
     plan = planned(book(tight, easy), margin=0.2)
     assert by(plan.plans)["t"]["shortfall"] == 0
-    assert supplies(plan) == pytest.approx({"region=a": 10_000, "region=b": 8_000, "*": 0})
+    assert supplies(plan) == pytest.approx({"region=a": 9_900, "region=b": 8_000, "*": 0})
 
 
 def test_margin_gives_way_before_a_target_while_later_days_remain():

@@ -1,7 +1,7 @@
 """The safety buffer: how many more wins than it needs a flight's bids aim at.
 
 The program takes the forecast as certain, and bids for the exact demand would miss it on half of all
-days. A miss is made up by the next plan, except after the last one. So each flight's demand is enlarged:
+days. The next plan makes up for a miss, but none follows the last. So each flight's demand is enlarged:
 
 - by ``plan.margin``, the part of the supply that is not counted on;
 - by a lead, so that little is left for its last day;
@@ -9,44 +9,34 @@ days. A miss is made up by the next plan, except after the last one. So each fli
 
 A larger demand has to reach for dearer auctions. Where that would lift a target, the buffer shrinks,
 but not below the firm part that keeps the flight likely to finish: delivery comes before spend.
+
+The constants were chosen on the tuning seeds of ``benchmarks.delivery``.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from repbid.arrays import Bools, Floats, ratio, sum_by
-from repbid.forecast.publisher import Forecast
+from repbid.arrays import Floats, ratio, sum_by
 from repbid.planning.flights import Flights
 from repbid.planning.program import Fit, Placement, Program
+from repbid.planning.uncertainty import FINISHED, Errors
 from repbid.settings.plan import PlanSettings
 
-#: A flight counts as finished with this part of its goal.
-FINISHED = 0.99
-#: The buffer outlasts a last day that is this many standard deviations worse than its forecast.
+#: The full and the firm buffer outlast a last day that is this many standard deviations below its forecast.
 FULL_DEVIATIONS, FIRM_DEVIATIONS = 1.8, 1.0
-#: A replan counts on further ones, which leave this part of the error of the rest of the day.
-ERROR_AFTER_REPLANS = 0.4
-#: If prices rise by 1%, bids that are held to a target win about this many percent less.
-WINS_PER_PRICE = 0.7
+#: A last day's spare impressions, in multiples of ``margin`` times the goal: full, firm, and in a replan.
+FULL_SPARE, FIRM_SPARE, REPLAN_SPARE = 1.0, 0.3, 0.2
+#: They are at most this many times ``margin`` times what is owed; the second is for a replan.
+MOST_SPARE, MOST_REPLAN_SPARE = 6.0, 10.0
+#: While later days remain, a flight holds back this many times ``margin`` of its whole budget.
+RESERVE = 0.3
+#: That lowers the target of what is owed by at most this many times as much.
+MOST_RESERVE = 4.0
 #: If demand rises by 1%, the lowest mean price at which it can be met rises by about this many percent.
 PRICE_PER_DEMAND = 0.7
-#: While later days remain, a flight aims this part of ``margin`` below its target.
-PRICE_MARGIN = 0.3
 #: A buffer stops short of filling its pools, because no contract could then choose its prices.
 MOST_FILL = 0.95
-LAST_DAY_SPARE, LAST_DAY_MOST, REPLAN_SPARE = 1.0, 10.0, 0.3
-SCARCE = 1.5
-FIRM_SPARE, RESERVE_MOST, FIRM_MARGIN, LAST_PRICE = 0.3, 4.0, 0.0, 0.0
-
-
-@dataclass(frozen=True)
-class Errors:
-    """Standard deviations of the logarithm of real over forecast, for each contract."""
-
-    flight: Floats  #: Of the traffic in the rest of the flight.
-    last_day: Floats  #: Of the wins on the last day, as far as no later plan can correct them.
 
 
 @dataclass(frozen=True)
@@ -60,82 +50,57 @@ class Buffered:
     target: Floats  #: The limit on the mean price that was aimed at.
 
 
-def forecast_errors(flights: Flights, forecast: Forecast, *, replan: bool) -> Errors:
-    """The errors of traffic, prices and win ratios, and the chance in the bids' own draws."""
-    typical = forecast.supply.mean(axis=1)
-    mix = csr_array(flights.eligible * typical[:, None])
-    # A last day that is still to come will be planned on a forecast that is one day old.
-    one_day = np.column_stack([flights.last_day, ~flights.last_day]) * 1.0
-    market_price = ratio(mix.T @ (forecast.probability @ forecast.prices), mix.T @ np.ones(len(typical)))
-    price = WINS_PER_PRICE * (flights.target < market_price) * forecast.price_error(mix, one_day)
-    lost_wins = np.append(flights.to_date.win_ratio_error, np.zeros(len(flights.later)))
-    draws = 1 / np.maximum(flights.owed * last_days_part(flights), 1)
-    variance = forecast.volume_error(mix, one_day) ** 2 + price**2 + lost_wins**2 + draws
-    return Errors(
-        flight=np.hypot(forecast.volume_error(mix, flights.daily_supply), lost_wins),
-        last_day=np.sqrt(variance) * (ERROR_AFTER_REPLANS if replan else 1),
-    )
-
-
-def last_days_part(flights: Flights) -> Floats:
-    """The part of the supply left in each flight that falls on its last day with any."""
-    daily = flights.daily_supply
-    last = daily.shape[1] - 1 - (daily[:, ::-1] > 0).argmax(axis=1)
-    return ratio(daily[np.arange(len(daily)), last], daily.sum(axis=1)) * flights.in_sight
-
-
 def place_with_buffer(
-    program: Program, fit: Fit, room: Floats, errors: Errors, settings: PlanSettings, *, replan: bool
+    program: Program, fit: Fit, room: Floats, errors: Errors, settings: PlanSettings
 ) -> Buffered:
     """Solve with the full buffer and, if that lifts a target, once more with a smaller one.
 
     ``room`` is the factor by which each contract's demand can grow and still fit.
     """
     flights = program.flights
-    wanted, firm = _factors(flights, errors, settings, replan)
-    most = np.where(fit.shortfall > 0, 1, np.maximum(MOST_FILL * room, 1))
+    buffered = (flights.share == 0) & (fit.shortfall == 0)
+    wanted, firm = _factors(flights, errors, settings)
+    most = np.maximum(MOST_FILL * room, 1)
     # Serving stops a last day at its goal, so its firm buffer uses up nobody's supply.
-    own_room = np.where(fit.shortfall > 0, 1, ratio(flights.supply, flights.demand).clip(1))
-    firm = np.minimum(firm, np.where(flights.last_day, own_room, most))
-    full = np.maximum(np.minimum(wanted, most), firm)
-    scarce = np.minimum(np.exp(SCARCE * errors.flight) / room.clip(1), 0.99 * room)
-    scarce = np.where((fit.shortfall > 0) | (flights.share > 0) | (settings.margin == 0), 1, scarce)
-    full, firm = np.maximum(full, scarce), np.maximum(firm, scarce)
-    reserve = PRICE_MARGIN * settings.margin * np.minimum(ratio(flights.goal, flights.owed), RESERVE_MOST)
-    target = flights.target * (1 - reserve * np.where(flights.last_day, LAST_PRICE, 1))
+    firm = np.minimum(firm, np.where(flights.last_day, ratio(flights.supply, flights.demand).clip(1), most))
+    if settings.margin > 0:
+        # A flight that would not fit on poor traffic takes today the share that it would then need.
+        firm = np.maximum(firm, np.minimum(np.exp(errors.flight) / room.clip(1), 0.99 * room))
+    firm = np.where(buffered, firm, 1)
+    full = np.where(buffered, np.maximum(np.minimum(wanted, most), firm), 1)
+
+    reserve = RESERVE * settings.margin * np.minimum(ratio(flights.goal, flights.owed), MOST_RESERVE)
+    target = flights.target * (1 - reserve.clip(max=0.5) * ~flights.last_day)
     placed = program.place(flights.demand * full, target)
-
     factor = np.maximum(full / (1 + _lifts(program, placed) / PRICE_PER_DEMAND), firm)
-    if not np.allclose(factor, full, rtol=1e-3):
-        return Buffered(program.place(flights.demand * factor, target), factor, firm, wanted, target)
-    return Buffered(placed, full, firm, wanted, target)
+    if np.allclose(factor, full, rtol=1e-3):
+        return Buffered(placed, full, firm, wanted, target)
+    return Buffered(program.place(flights.demand * factor, target), factor, firm, wanted, target)
 
 
-def _factors(flights: Flights, errors: Errors, settings: PlanSettings, replan: bool) -> tuple[Floats, Floats]:
+def _factors(flights: Flights, errors: Errors, settings: PlanSettings) -> tuple[Floats, Floats]:
     """Each contract's demand with its full buffer, and with the firm part alone, over its plain demand."""
-    owed, goal, last_part = flights.owed, flights.goal, last_days_part(flights)
+    owed, goal, last_part, margin = flights.owed, flights.goal, flights.last_days_part, settings.margin
     days = np.array([(c.end_date - c.start_date).days + 1 for c in flights.contracts])
-    spare = (
-        flights.last_day * ((days > 1) | replan) * settings.margin * np.minimum(LAST_DAY_MOST * owed, goal)
-    )
-    firm_spare = np.minimum(spare, FIRM_SPARE * settings.margin * goal)
-    spare = np.minimum(spare, (REPLAN_SPARE if replan else LAST_DAY_SPARE) * settings.margin * goal)
-    # Without feedback a lead would never be paid back. With replans to come, none is needed.
-    if flights.to_date.source != "assumed" and not replan and settings.ahead > 0:
-        left_for_last_day = goal * (1 / days - settings.ahead).clip(0)
-        spare += (ratio(owed - left_for_last_day, 1 - last_part) - owed).clip(0)
+
+    def spare(size: float) -> Floats:
+        """The last day's spare impressions. A one-day flight needs them only once little of it is left."""
+        if flights.replan:
+            return flights.last_day * margin * np.minimum(REPLAN_SPARE * goal, MOST_REPLAN_SPARE * owed)
+        return flights.last_day * (days > 1) * margin * np.minimum(size * goal, MOST_SPARE * owed)
 
     def outlasting(deviations: float) -> Floats:
-        at_stake = (owed * last_part - (1 - FINISHED) * goal).clip(0) * (settings.margin > 0)
+        """The factor at which so bad a last day still ends at ``FINISHED`` of the goal."""
+        at_stake = (owed * last_part - (1 - FINISHED) * goal).clip(0) * (margin > 0)
         return 1 + (ratio(at_stake * np.exp(deviations * errors.last_day), owed) - last_part).clip(0)
 
-    has_goal: Bools = flights.share == 0
-    full = np.maximum((1 + ratio(spare, owed)) / (1 - settings.margin), outlasting(FULL_DEVIATIONS))
-    firm = np.maximum(
-        outlasting(FIRM_DEVIATIONS), 1 + FIRM_MARGIN * settings.margin + ratio(firm_spare, owed)
-    )
-    firm = np.minimum(firm, full)
-    return np.where(has_goal, full, 1), np.where(has_goal, firm, 1)
+    lead = np.zeros(len(owed))
+    # Without feedback a lead would never be paid back. With replans to come, none is needed.
+    if flights.to_date.source != "assumed" and not flights.replan and settings.ahead > 0:
+        left_for_last_day = goal * (1 / days - settings.ahead).clip(0)
+        lead = (ratio(owed - left_for_last_day, 1 - last_part) - owed).clip(0)
+    full = np.maximum((1 + ratio(lead + spare(FULL_SPARE), owed)) / (1 - margin), outlasting(FULL_DEVIATIONS))
+    return full, np.maximum(1 + ratio(spare(FIRM_SPARE), owed), outlasting(FIRM_DEVIATIONS))
 
 
 def _lifts(program: Program, placed: Placement) -> Floats:

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from repbid.arrays import Floats, Ints, ratio
 from repbid.forecast.publisher import Forecast, fit_forecast, update_forecast
 from repbid.model.inputs import PublisherInputs
-from repbid.planning.buffer import Buffered, Errors, forecast_errors, place_with_buffer
+from repbid.planning.buffer import Buffered, place_with_buffer
 from repbid.planning.early_finish import early_premium
 from repbid.planning.flights import Flights, read_flights
 from repbid.planning.pace_line import elapsed_parts
@@ -19,6 +19,7 @@ from repbid.planning.periods import Period
 from repbid.planning.pools import pool_by_segment
 from repbid.planning.problem import DayProblem, Minutes, explored_share
 from repbid.planning.program import Fit, Program
+from repbid.planning.uncertainty import Errors, forecast_errors
 from repbid.settings import Settings
 from repbid.solver import Plan
 from repbid.solver.flow import components
@@ -26,7 +27,6 @@ from repbid.solver.flow import components
 #: A day may bring a contract this many times what its bids win on the plain forecast.
 MOST_SURPLUS = 1.5
 #: The goal and the daily cap of a share of voice.
-PREMIUM = 1.0
 NO_LIMIT = 10**15
 
 
@@ -131,18 +131,18 @@ def plan_day(inputs: PublisherInputs, day: date, settings: Settings, fitted: For
     Pass ``fitted`` to reuse the result of ``fit_forecast`` for the same inputs and day.
     """
     forecast = update_forecast(fitted or fit_forecast(inputs, day, settings), inputs, settings)
-    flights, replan = read_flights(inputs, day, settings, forecast), inputs.as_of is not None
+    flights = read_flights(inputs, day, settings, forecast)
     program = Program(flights, forecast, settings)
     fit = program.fit()
     headroom = room = program.headroom(yielding=np.ones(len(fit.today), bool))
     if len(set(flights.priority)) > 1:
         room = program.headroom(yielding=fit.shortfall > 0)
-    errors = forecast_errors(flights, forecast, replan=replan)
-    buffered = place_with_buffer(program, fit, room, errors, settings.plan, replan=replan)
+    errors = forecast_errors(flights, forecast)
+    buffered = place_with_buffer(program, fit, room, errors, settings.plan)
     elapsed = elapsed_parts(flights.live, day, settings.timezone, inputs.as_of)
     pace = pace_today(program, fit, buffered, room, elapsed, settings.plan)
     premium = early_premium(program, buffered.placed, forecast)
-    problem = _problem(forecast, flights, replace(pace, target=pace.target / premium**PREMIUM), settings)
+    problem = _problem(forecast, flights, replace(pace, target=pace.target / premium), settings)
     problem, counted_on = _with_margin(problem, forecast.rows_of(problem.segments), flights, pace, settings)
     steps = flights, elapsed, fit, headroom, errors, buffered, pace, premium
     return Day(inputs, day, settings, forecast, *steps, counted_on, problem, problem.solve())

@@ -31,7 +31,9 @@ def early_premium(program: Program, placed: Placement, forecast: Forecast) -> Fl
     line = plan.alpha[now, None] - plan.slope[now, None] * forecast.prices
     shares = capped_share(line, cap[now, None], exponential=plan.objective == "kl")
     traffic = forecast.hourly_supply().sum(axis=0)
-    open_hours = sum(np.outer(period.open[now], period.hours[0]) for period in flights.periods if period.today)
+    open_hours = sum(
+        np.outer(period.open[now], period.hours[0]) for period in flights.periods if period.today
+    )
 
     wins, spend = np.zeros((2, len(early), PARTS))
     for part, hours in enumerate(_equal_parts(traffic)):

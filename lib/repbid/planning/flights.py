@@ -33,6 +33,7 @@ class Flights:
     period_supply: Floats  #: (periods, contracts): the auctions that each contract may take.
     daily_supply: Floats  #: (contracts, days): the same by day, taking a day's hours as equally busy.
     in_sight: Floats  #: The part of the rest of each flight that the forecast reaches.
+    replan: bool  #: Whether the day has begun. Further replans are then expected.
 
     @property
     def contracts(self) -> tuple[Contract, ...]:
@@ -96,6 +97,13 @@ class Flights:
         return (self.supply <= self.supply_today) & (self.in_sight == 1)
 
     @cached_property
+    def last_days_part(self) -> Floats:
+        """The part of the supply left in each flight that falls on its last day with any."""
+        daily = self.daily_supply
+        last = daily.shape[1] - 1 - (daily[:, ::-1] > 0).argmax(axis=1)
+        return ratio(daily[np.arange(len(daily)), last], daily.sum(axis=1)) * self.in_sight
+
+    @cached_property
     def owed(self) -> Floats:
         """The impressions to deliver. A contract that is not active is owed none."""
         active = np.array([contract.active for contract in self.contracts], bool)
@@ -141,6 +149,7 @@ def read_flights(inputs: PublisherInputs, day: date, settings: Settings, forecas
     return Flights(
         live=live,
         later=later,
+        replan=inputs.as_of is not None,
         to_date=delivery_to_date(inputs, live, day, settings, forecast),
         eligible=eligible,
         periods=periods,

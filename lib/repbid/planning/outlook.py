@@ -18,8 +18,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from repbid.arrays import Bools, Floats, ratio
-from repbid.planning.buffer import FINISHED, last_days_part
 from repbid.planning.day import Day
+from repbid.planning.uncertainty import FINISHED
 
 #: A flight with a lower chance of finishing is at risk.
 LIKELY = 0.8
@@ -52,7 +52,7 @@ def forecast_outlook(day: Day) -> Outlook:
 
     headroom = np.where(shortfall > 0, 1 - ratio(shortfall, owed), day.headroom[now].clip(1))
     fits = _chance(headroom * owed, owed - slack, day.errors.flight[now])
-    last_owed = owed * last_days_part(flights)[now]
+    last_owed = owed * flights.last_days_part[now]
     usual = USUAL_OVERBID if day.settings.plan.margin > 0 else 1
     last_bid = np.where(last_day, day.forecast_wins * day.win_ratio, usual * last_owed)
     lasts = _chance(last_bid, last_owed - slack, day.errors.last_day[now])
@@ -61,7 +61,7 @@ def forecast_outlook(day: Day) -> Outlook:
     has_goal = np.array([contract.active and contract.share is None for contract in flights.live], bool)
     # With no margin the user asked for bids that just meet the forecast, which is no fault of the book.
     risk = chance if day.settings.plan.margin > 0 else fits
-    at_risk = has_goal & ((shortfall > 0) | (risk < (LIKELY if day.inputs.as_of is None else LIKELY_IN_REPLANS)))
+    at_risk = has_goal & ((shortfall > 0) | (risk < (LIKELY_IN_REPLANS if flights.replan else LIKELY)))
     error = np.where(last_day, day.errors.last_day[now], day.errors.flight[now])
     poor = np.where(last_day, last_bid, headroom * owed) * np.exp(-1.28 * error)
     final_price = _final_price(day, owed - shortfall)

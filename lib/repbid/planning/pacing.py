@@ -6,14 +6,16 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from repbid.arrays import Floats, ratio
-from repbid.planning.buffer import Buffered
+from repbid.planning.buffer import PRICE_PER_DEMAND, Buffered
 from repbid.planning.pace_line import pace_line
 from repbid.planning.problem import granted
 from repbid.planning.program import Fit, Program
 from repbid.settings.plan import PlanSettings
 
-
-CLIP = 0.7
+#: With less headroom than this, what the goals need of today overrides ``plan.ahead``.
+CROWDED = 1.25
+#: ``plan.behind`` by default, in multiples of ``plan.ahead``. Replans can catch up within hours.
+BEHIND, BEHIND_IN_REPLANS = 0.5, 2.5
 
 
 @dataclass(frozen=True)
@@ -31,33 +33,26 @@ def pace_today(
 ) -> Pace:
     """Take today's wins and their price from the program's optimum, and limit how far they stray.
 
-    The limits bind only what a contract chooses to do for price or safety. What ``fit`` needs of today
-    for the goals to be met is always allowed. ``elapsed`` is from ``elapsed_parts``.
+    The limits bind only what a contract chooses to do for price or safety. In a crowded book, what
+    ``fit`` needs of today for the goals to be met is always allowed. ``elapsed`` is from ``elapsed_parts``.
     """
     flights, placed = program.flights, buffered.placed
-    now, live, to_date = flights.now, flights.live, flights.to_date
-    goal, owed, win_ratio, needed = (
-        flights.goal[now],
-        flights.owed[now],
-        flights.win_ratio[now],
-        fit.today[now],
-    )
-    overbooked, last_day = fit.shortfall[now] > 0, flights.last_day[now]
+    now, live = flights.now, flights.live
+    overbooked, last_day, needed = fit.shortfall[now] > 0, flights.last_day[now], fit.today[now]
+    owed = flights.owed[now]
     asap = np.array([contract.pacing == "asap" and contract.share is None for contract in live], bool)
 
-    to_line = goal * pace_line(live, elapsed[2]) - to_date.delivered
-    most = np.where(overbooked | last_day | asap, owed, np.minimum(to_line + settings.ahead * goal, owed))
-    high = np.maximum(most / win_ratio, needed)
-    low = ((to_line - settings.most_behind * goal) / win_ratio).clip(0, needed)
-    # Falling behind is a risk to delivery where the later pools have no room for a buffer.
-    low = np.where(program.sharing_pools_with(room < 1 / (1 - settings.margin))[now], needed, low)
+    to_line = flights.goal[now] * pace_line(live, elapsed[2]) - flights.to_date.delivered
+    most = np.minimum(to_line + settings.ahead * flights.goal[now], owed)
+    most = np.where(overbooked | last_day | asap, owed, most)
+    low, high = _limits(program, fit, room, to_line, most, settings)
 
     # The margin is not delivery that the plan counts on, so the limits apply without it.
     margin = np.minimum(buffered.factor[now], 1 / (1 - settings.margin))
     haste = _front_loading(program, elapsed)
-    counted = np.clip(placed.today[now] / margin * haste, np.where(haste > 1, needed, low), high)
     # Without delivery counts, nothing would show whether straying had worked.
-    counted = np.where(to_date.source == "assumed", np.minimum(needed * haste, high), counted)
+    chosen = needed if flights.to_date.source == "assumed" else placed.today[now] / margin
+    counted = np.clip(chosen * haste, low, high)
     counted = np.where(last_day, needed * buffered.factor[now] / margin, counted)
     counted = np.where(overbooked | (flights.share[now] > 0), needed, counted)
     wins = counted * margin
@@ -68,6 +63,25 @@ def pace_today(
     firm_wins = np.where(last_day, needed * buffered.firm[now], min_wins)
     min_wins, wins = _fit_today(program, fit, min_wins, firm_wins, np.maximum(wins, firm_wins), settings)
     return Pace(min_wins, wins, _price_limits(buffered, wins), most)
+
+
+def _limits(
+    program: Program, fit: Fit, room: Floats, to_line: Floats, most: Floats, settings: PlanSettings
+) -> tuple[Floats, Floats]:
+    """The fewest and the most wins that each may choose today. ``to_line`` would put it on its line."""
+    flights, now = program.flights, program.flights.now
+    win_ratio, needed = flights.win_ratio[now], fit.today[now]
+    even = (flights.demand * flights.even_part)[now]
+    crowded = program.sharing_pools_with(room < CROWDED)[now]
+    high = np.maximum(most / win_ratio, np.where(crowded, needed, np.minimum(needed, even)))
+
+    behind = settings.behind
+    if behind is None:
+        behind = settings.ahead * (BEHIND_IN_REPLANS if flights.replan else BEHIND)
+    low = ((to_line - behind * flights.goal[now]) / win_ratio).clip(0, needed)
+    # Falling behind is a risk to delivery where the later pools have no room for the margin.
+    full = program.sharing_pools_with(room < 1 / (1 - settings.margin))[now]
+    return np.minimum(np.where(full, needed, low), high), high
 
 
 def _front_loading(program: Program, elapsed: Floats) -> Floats:
@@ -121,12 +135,14 @@ def _fit_today(
 def _price_limits(buffered: Buffered, wins: Floats) -> Floats:
     """Today's price in the optimum, scaled as the whole flight's would be to just meet its target.
 
-    Wins beyond the optimum's may cost the target itself.
+    Wins beyond the optimum's may cost the target itself. A contract that takes fewer wins than the
+    optimum's, and whose target binds, takes the cheapest of them.
     """
     now = slice(len(wins))
     placed, target = buffered.placed, buffered.target[now]
     relative = np.nan_to_num(ratio(placed.price_today[now], placed.price[now], 1.0), nan=1.0)
     planned = np.minimum(ratio(placed.today[now], wins), 1)
     relative = planned * relative + (1 - planned) * np.maximum(relative, 1)
-    relative *= np.minimum(ratio(wins, placed.today[now], 1.0), 1) ** (CLIP * (placed.plan.slope[now] > 0))
+    fewer = np.minimum(ratio(wins, placed.today[now], 1.0), 1)
+    relative *= np.where(placed.plan.slope[now] > 0, fewer**PRICE_PER_DEMAND, 1)
     return target * np.where(np.isfinite(target), relative, 1)

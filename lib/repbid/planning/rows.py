@@ -8,13 +8,13 @@ import pyarrow as pa
 from repbid.arrays import Floats, Ints, ratio, sum_by
 from repbid.model.contract import Contract
 from repbid.model.inputs import PublisherInputs
-from repbid.planning.buffer import FINISHED
 from repbid.planning.day import Day
 from repbid.planning.outlook import forecast_outlook
 from repbid.planning.pace_line import pace_line
 from repbid.planning.reasons import UNSOLD, Verdict, explain, outcome
 from repbid.planning.records import asked_columns
 from repbid.planning.to_date import DeliveryToDate
+from repbid.planning.uncertainty import FINISHED
 from repbid.tables.planned import ALLOCATIONS, LANDSCAPES, MINUTES, PLANS
 
 _DIAGNOSTICS = (

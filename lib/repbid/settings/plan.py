@@ -39,8 +39,8 @@ class PlanSettings(Section):
         ge=0,
         le=1,
         description="The most that a contract chooses to fall behind the even line to wait for cheaper "
-        "auctions, as a fraction of its goal. By default it equals ahead. Larger values of both save spend "
-        "in tight books, and make delivery less even.",
+        "auctions, as a fraction of its goal. Unset, it is half of ahead, or 2.5 times ahead in a replan. "
+        "Larger values of both save spend in tight books, and make delivery less even.",
     )
     lag_days: int = Field(
         0,
@@ -60,8 +60,3 @@ class PlanSettings(Section):
         description="Whether to scale your own forecast by how the logs have compared with it in the last "
         "week. Leave it off if the logs are an unweighted sample.",
     )
-
-    @property
-    def most_behind(self) -> float:
-        """``behind``, or its default."""
-        return self.ahead if self.behind is None else self.behind
