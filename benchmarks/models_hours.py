@@ -17,7 +17,7 @@ from repbid.forecast.publisher import Forecast, Period, fit_forecast, update_for
 from repbid.model.histogram import Cells
 from repbid.planning import PublisherInputs
 
-TUNING_SEEDS, TEST_SEEDS = range(20), range(1000, 1030)
+TUNING_SEEDS, TEST_SEEDS = range(20), range(1000, 1020)
 #: The hours at which the day is replanned, and the days of the flights whose error is scored.
 AS_OF, FLIGHT_DAYS = (6, 12, 18), (1, 3, 7)
 DAY_PART = (np.arange(24) >= 6) & (np.arange(24) < 12)

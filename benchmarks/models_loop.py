@@ -82,7 +82,7 @@ class Planner:
 
 
 @dataclass(frozen=True)
-class Market:
+class TruePrices:
     """True landscapes that never change."""
 
     prices: Floats
@@ -102,18 +102,18 @@ class Market:
 
 
 def closed_loop(
-    market: Market, strategy: Strategy, logger: Logger, days: int = 30, seed: int = 0
+    truth: TruePrices, strategy: Strategy, logger: Logger, days: int = 30, seed: int = 0
 ) -> Iterator[Landscapes]:
     """The fit after one day with no bids, and then after each of ``days`` days of bidding."""
     rng, settings = np.random.default_rng(seed), LandscapeSettings()
     logs: list[pd.DataFrame] = []
-    segment = np.repeat(np.arange(len(market.probability)), market.auctions)
+    segment = np.repeat(np.arange(len(truth.probability)), truth.auctions)
     # Rounding a bid up to the next price that occurs changes no outcome, and keeps the cells few.
-    ticks = np.append(market.prices, 2 * market.prices[-1])
+    ticks = np.append(truth.prices, 2 * truth.prices[-1])
     for day in (FIRST_DAY + timedelta(count) for count in range(days + 1)):
-        price = np.concatenate([rng.choice(market.prices, market.auctions, p=p) for p in market.probability])
-        bid = strategy(_cells(logs), day, market.auctions, rng).ravel() if logs else 0 * price
-        low, high = logger(price, ticks[np.searchsorted(market.prices, bid)] * (bid > 0))
+        price = np.concatenate([rng.choice(truth.prices, truth.auctions, p=p) for p in truth.probability])
+        bid = strategy(_cells(logs), day, truth.auctions, rng).ravel() if logs else 0 * price
+        low, high = logger(price, ticks[np.searchsorted(truth.prices, bid)] * (bid > 0))
         rows = pd.DataFrame({"day": day.toordinal(), "segment": segment, "low": low, "high": high})
         logs.append(rows.value_counts(sort=False).reset_index(name="auctions"))
         yield fit_landscapes(_cells(logs), day + timedelta(1), settings)
@@ -125,11 +125,11 @@ def _cells(logs: list[pd.DataFrame]) -> Cells:
     return make_cells(keys, *(rows[name] for name in ("day", "segment", "low", "high", "auctions")))
 
 
-def real_market(auctions: int) -> Market:
+def real_market(auctions: int) -> TruePrices:
     """iPinYou's nine campaigns, as nine segments."""
     counts = pd.read_csv(REAL_DATA / "ipinyou_histograms.csv")
     table = counts.pivot_table("count", "campaign", "price", "sum", 0)
-    return Market(table.columns.to_numpy(float), table.div(table.sum(axis=1), axis=0).to_numpy(), auctions)
+    return TruePrices(table.columns.to_numpy(float), table.div(table.sum(axis=1), axis=0).to_numpy(), auctions)
 
 
 def main(quick: bool = False) -> None:
@@ -137,8 +137,8 @@ def main(quick: bool = False) -> None:
     if not REAL_DATA.is_dir():
         print("Skipped: the real data are read from ../shared/data, which is absent.")
         return
-    market, days = real_market(2_000 if quick else 20_000), 4 if quick else 30
-    planner, rows = Planner(market.mean_price), []
+    truth, days = real_market(2_000 if quick else 20_000), 4 if quick else 30
+    planner, rows = Planner(truth.mean_price), []
     for name, logger, strategy in (
         ("Every price, for comparison", wins_hidden, CoinAndUniform(stay_out=1)),
         ("Wins hidden", wins_hidden, planner),
@@ -146,8 +146,8 @@ def main(quick: bool = False) -> None:
         ("Wins and losses hidden", all_hidden, planner),
         ("Wins dropped, for comparison", wins_dropped, planner),
     ):
-        fits = list(closed_loop(market, strategy, logger, days))
-        (halfway, _), (last, bias) = market.errors(fits[days // 2]), market.errors(fits[-1])
+        fits = list(closed_loop(truth, strategy, logger, days))
+        (halfway, _), (last, bias) = truth.errors(fits[days // 2]), truth.errors(fits[-1])
         hidden, flagged = fits[-1].censored_share.mean(), fits[-1].assumed.sum()
         rows.append([name, f"{hidden:.0%}", f"{halfway:.3f}", f"{last:.3f}", f"{bias:+.1%}", flagged])
     header = [

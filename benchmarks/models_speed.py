@@ -2,21 +2,24 @@
 
 import time
 import tracemalloc
-from collections.abc import Callable
-from datetime import date
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import UTC, date, datetime, timedelta
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from lifelines import KaplanMeierFitter
 
+from benchmarks.delivery_long_books import SETTINGS
 from benchmarks.markdown import print_table
 from benchmarks.models_data import make_cells
 from repbid.forecast.landscape import fit_landscapes
-from repbid.forecast.supply import collapse, forecast_supply
-from repbid.model.histogram import Cells
+from repbid.forecast.publisher import fit_forecast, update_forecast
+from repbid.planning import PublisherInputs
+from repbid.model.histogram import Cells, HourlyCounts
 from repbid.model.segment import segment_key
-from repbid.settings.models import LandscapeSettings, SupplySettings
+from repbid.settings.models import LandscapeSettings
 
 DAY = date(2026, 6, 29)
 #: Segments, cells in the 14 days of the lookback, and which prices are hidden.
@@ -30,6 +33,7 @@ CASES = (
     (20_000, 2_000_000, "both"),
     (100_000, 5_000_000, "none"),
 )
+WHOLE_CASES = (10, 5_000), (100, 50_000), (20_000, 2_000_000)
 #: lifelines is timed on this many segments, and scaled to all of them.
 PEER_SEGMENTS = 10
 
@@ -85,9 +89,33 @@ def peak_megabytes(call: Callable[[], object]) -> float:
     return peak / 1e6
 
 
-def _supply(cells: Cells) -> None:
-    collapse(cells, DAY, SupplySettings())
-    forecast_supply(cells, DAY, 28, SupplySettings())
+def with_hours(cells: Cells) -> Cells:
+    """Put each of the cells, whose prices are all known, in a random hour."""
+    hour = np.random.default_rng(0).integers(24, size=len(cells.day))
+    shape = DAY.toordinal(), len(cells.segments), 24
+    keys, entry = np.unique(np.ravel_multi_index((cells.day, cells.segment, hour), shape), return_inverse=True)
+    auctions, logs = (np.bincount(entry, cells.auctions * value) for value in (1, np.log(cells.low)))
+    return replace(cells, hourly=HourlyCounts(*np.unravel_index(keys, shape), auctions, auctions, logs))
+
+
+def _whole_forecast_row(segments: int, size: int) -> list[str]:
+    # The last day of the cells is the planned one, so that a replan has something to learn from.
+    day, cells = DAY - timedelta(1), with_hours(publisher(segments, size))
+    inputs = PublisherInputs("", cells, as_of=datetime.combine(day, datetime.max.time(), UTC))
+    fit = partial(fit_forecast, inputs, day, SETTINGS)
+    forecast = fit()
+    calls = (
+        partial(fit_landscapes, cells, day, SETTINGS.landscape),
+        fit,
+        lambda: update_forecast(forecast, inputs, SETTINGS).probability,
+    )
+    return [f"{segments:,}", f"{size:,}", *(f"{seconds(call) * 1e3:,.0f}" for call in calls), f"{peak_megabytes(fit):,.0f}"]
+
+
+def print_whole_forecast(cases: Sequence[tuple[int, int]]) -> None:
+    """Print what hours, traffic and drift add to the landscapes, and what a replan's update costs."""
+    header = ["Segments", "Cells", "Landscapes, ms", "Whole fit, ms", "Update, ms", "Peak MB of the fit"]
+    print_table("The whole forecast", header, (_whole_forecast_row(*case) for case in cases))
 
 
 def _row(segments: int, size: int, hidden: str) -> list[str]:
@@ -97,13 +125,12 @@ def _row(segments: int, size: int, hidden: str) -> list[str]:
         name, peer = "lifelines", seconds(partial(kaplan_meier, cells)) * segments / PEER_SEGMENTS
     else:
         name, peer = "pandas", seconds(partial(plain_histograms, cells))
-    own, supply = seconds(fit), seconds(partial(_supply, cells))
+    own = seconds(fit)
     costs = (
         f"{own * 1e3:,.0f}",
         f"{peak_megabytes(fit):,.0f}",
         name,
         f"{own / peer:.2f}",
-        f"{supply * 1e3:,.1f}",
     )
     return [f"{segments:,}", f"{size:,}", hidden, *costs]
 
@@ -118,9 +145,9 @@ def main(quick: bool = False) -> None:
         "Peak MB",
         "Peer",
         "Time over peer's",
-        "Supply, ms",
     ]
     print_table("Fitting one publisher", header, (_row(*case) for case in (CASES[1:3] if quick else CASES)))
+    print_whole_forecast(WHOLE_CASES[:1] if quick else WHOLE_CASES)
 
 
 if __name__ == "__main__":

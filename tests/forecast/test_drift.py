@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from repbid.forecast.doubts import doubts
 from repbid.forecast.drift import FALSE_ALARM, drift
 from repbid.forecast.errors import WALK, Risk
 from repbid.model.histogram import HourlyCounts
 from tests.forecast.hours import WAVE, forecast, logs, mean_log, month
+from tests.planning.books import contract
 
 DAYS = np.arange(-28, 0)
 
@@ -68,3 +70,13 @@ def test_stated_errors_follow_the_history_and_shrink_as_the_day_goes():
     assert before.price_error(mix, today) == pytest.approx(0.2, rel=0.35)
     assert after.volume_error(mix, today) < 0.75 * before.volume_error(mix, today)
     assert after.price_error(mix, today) < 0.75 * before.price_error(mix, today)
+
+
+def test_a_contract_whose_cheap_auctions_dry_up_draws_a_warning():
+    steady = logs(month(1000 * WAVE, 1000 * WAVE))
+    level = np.zeros((28, 2, 24))
+    level[-3:, 0] = 0.5
+    contracts = [contract("cheap", 9, 0.8, "region=a"), contract("any", 9), contract("b", 9, 0.8, "region=b")]
+    found = doubts(forecast(steady), logs(month(1000 * WAVE, 1000 * WAVE), level), contracts)
+    assert [text.split(" have")[0] for text in found] == ["cheap: its auctions at 0.800 CPM or less"]
+    assert doubts(forecast(steady), steady, contracts) == []

@@ -37,7 +37,10 @@ def test_the_plan_for_11_june_2013_delivers_on_that_days_auctions(spark, real_da
     assert both["impressions"].sum() >= 0.9 * both["goal_impressions"].sum()
     limited = both.dropna(subset="target_cpm")
     assert (limited["typical_cpm"] < limited["market_cpm"]).all()
-    # Exchange 3 drifts all week: its width 300 falls from 1,271 auctions to 91, and cheap auctions dry up.
+    # On exchange 3, width 300 falls from 1,271 auctions a day to 91, and cheap auctions dry up. Five ragged
+    # days show no drift, so its spend is not held to the test below, but its plan must warn.
+    doubted = [text.split(": ")[:2] for text in result.warnings if "under the forecast" in text]
+    assert doubted == [["Publisher 3", "rectangles"], ["Publisher 3", "value"]]
     for publisher in ("1", "2"):
         steady = limited[limited["publisher"] == publisher]
         assert steady["impressions"].sum() >= 0.99 * steady["goal_impressions"].sum()

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from repbid.forecast.doubts import doubts
 from repbid.model.targeting import leaks, unmatched
 from repbid.planning.day import Day
 from repbid.words import count, percent
@@ -21,7 +22,7 @@ def book_warnings(day: Day) -> list[str]:
         warnings += [f"{contract.contract_id}: {note}" for note in notes]
     if forecast.fitted is None:
         return warnings
-    warnings += forecast.hour_warnings(unfinished)
+    warnings += [*forecast.hour_warnings(unfinished), *doubts(forecast, day.inputs.cells, unfinished)]
     shortfall = (day.fit.shortfall / flights.in_sight)[len(flights.live) :]
     for contract, short in zip(flights.later, shortfall, strict=True):
         if short:
