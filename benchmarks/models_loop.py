@@ -129,7 +129,9 @@ def real_market(auctions: int) -> TruePrices:
     """iPinYou's nine campaigns, as nine segments."""
     counts = pd.read_csv(REAL_DATA / "ipinyou_histograms.csv")
     table = counts.pivot_table("count", "campaign", "price", "sum", 0)
-    return TruePrices(table.columns.to_numpy(float), table.div(table.sum(axis=1), axis=0).to_numpy(), auctions)
+    return TruePrices(
+        table.columns.to_numpy(float), table.div(table.sum(axis=1), axis=0).to_numpy(), auctions
+    )
 
 
 def main(quick: bool = False) -> None:

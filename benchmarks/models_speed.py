@@ -16,9 +16,9 @@ from benchmarks.markdown import print_table
 from benchmarks.models_data import make_cells
 from repbid.forecast.landscape import fit_landscapes
 from repbid.forecast.publisher import fit_forecast, update_forecast
-from repbid.planning import PublisherInputs
 from repbid.model.histogram import Cells, HourlyCounts
 from repbid.model.segment import segment_key
+from repbid.planning import PublisherInputs
 from repbid.settings.models import LandscapeSettings
 
 DAY = date(2026, 6, 29)
@@ -93,7 +93,9 @@ def with_hours(cells: Cells) -> Cells:
     """Put each of the cells, whose prices are all known, in a random hour."""
     hour = np.random.default_rng(0).integers(24, size=len(cells.day))
     shape = DAY.toordinal(), len(cells.segments), 24
-    keys, entry = np.unique(np.ravel_multi_index((cells.day, cells.segment, hour), shape), return_inverse=True)
+    keys, entry = np.unique(
+        np.ravel_multi_index((cells.day, cells.segment, hour), shape), return_inverse=True
+    )
     auctions, logs = (np.bincount(entry, cells.auctions * value) for value in (1, np.log(cells.low)))
     return replace(cells, hourly=HourlyCounts(*np.unravel_index(keys, shape), auctions, auctions, logs))
 
@@ -109,7 +111,12 @@ def _whole_forecast_row(segments: int, size: int) -> list[str]:
         fit,
         lambda: update_forecast(forecast, inputs, SETTINGS).probability,
     )
-    return [f"{segments:,}", f"{size:,}", *(f"{seconds(call) * 1e3:,.0f}" for call in calls), f"{peak_megabytes(fit):,.0f}"]
+    return [
+        f"{segments:,}",
+        f"{size:,}",
+        *(f"{seconds(call) * 1e3:,.0f}" for call in calls),
+        f"{peak_megabytes(fit):,.0f}",
+    ]
 
 
 def print_whole_forecast(cases: Sequence[tuple[int, int]]) -> None:

@@ -5,8 +5,8 @@ import pytest
 
 from benchmarks.models_loop import (
     CoinAndUniform,
-    TruePrices,
     Planner,
+    TruePrices,
     all_hidden,
     closed_loop,
     wins_dropped,
