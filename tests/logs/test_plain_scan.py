@@ -65,7 +65,6 @@ def test_nothing_else_in_the_scan_asks_for_the_format_or_holds_sql():
             is_used = isinstance(node, ast.Attribute) and node.attr in users
             if is_used and (node.attr != "format" or ast.unparse(node.value).endswith("logs")):
                 users[node.attr].add(path.relative_to(PACKAGE / "logs").as_posix())
-    users["selectExpr"].discard("files/listing.py")  # It lists files, and reads no rows.
     assert users == {"format": {"formats/__init__.py"}, "expr": set(), "selectExpr": set(), "persist": set()}
 
 

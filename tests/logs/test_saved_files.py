@@ -3,7 +3,6 @@
 import bz2
 import gzip
 import json
-from types import SimpleNamespace
 
 import pandas as pd
 import pyarrow as pa
@@ -11,7 +10,6 @@ import pyarrow.parquet as pq
 import pytest
 
 from repbid.errors import InputError
-from repbid.logs.files.listing import LogFile, read_bytes
 from tests.logs.support import HEADER, csv_text, everything, prices_of, random_rows, read, write
 
 ROWS = [
@@ -145,11 +143,6 @@ def test_folders_may_stand_for_columns_at_any_uri(spark, tmp_path):
     write(tmp_path / "day=2" / "publisher=other" / "a.csv", text)
     expect_clean(read(spark, f"{tmp_path}/day={{0,1}}/*"), ["007", "a/b c"])
     expect_clean(read(spark, f"file://{tmp_path}/day=1"), ["007", "a/b c"])
-
-
-def test_a_session_without_a_jvm_reads_part_of_a_file(spark, tmp_path):
-    file = LogFile(f"file:{write(tmp_path / 'a.csv', 'abcdef')}", 6, 0)
-    assert read_bytes(SimpleNamespace(read=spark.read), file, 1, 3) == read_bytes(spark, file, 1, 3) == b"bcd"
 
 
 def test_delta_and_catalog_tables_give_the_same_cells(spark, tmp_path):

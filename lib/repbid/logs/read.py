@@ -73,7 +73,7 @@ def read_logs(
     policy = "never" if cache is None or form.spans_files else logs.cache
     least_bytes = {"auto": SMALL, "always": 0, "never": math.inf}[policy]
     with scanning(spark, settings) as clock:
-        dataset = LogDataset.open(spark, logs, least_bytes=least_bytes, is_table=form.is_table)
+        dataset = LogDataset.open(spark, logs, least_bytes=least_bytes, is_table=form.is_table, is_ad_manager=form.is_ad_manager)
         sources = Sources(dataset)
 
         def scanner(*, caching: bool) -> Scanner:
@@ -94,12 +94,16 @@ def read_logs(
                 )
             except EntryGone:
                 log.info("Another run changed the cached histograms; scanning all the logs")
+        sources.drop_copies({})
         return _read(scanner(caching=False), days, cut, None)
 
 
 def _read(scanner: Scanner, days: list[date], as_of: AsOf | None, cache: HistogramCache | None) -> Logs:
     dataset, settings, priced_from = scanner.sources.dataset, scanner.settings, scanner.priced_from
-    manifest = CacheManifest(dataset.files, cache.entries() if cache else [], days, priced_from, as_of)
+    stored = cache.entries() if cache else []
+    if cache:
+        scanner.sources.drop_copies(cache.digests)
+    manifest = CacheManifest(dataset.files, stored, days, priced_from, as_of)
     rows = scanned = scanner.counts(manifest)
     reused = manifest.reused()
     if cache and reused:
@@ -115,9 +119,9 @@ def _read(scanner: Scanner, days: list[date], as_of: AsOf | None, cache: Histogr
     unsearched = _where(good, pc.invert(pc.is_in(good["day"], searched)))
     atoms = scanner.atoms(unsearched, manifest)
     manifest.add_atoms(pc.unique(unsearched["day"]).to_pylist())
-    if cache and manifest.added:
+    if cache and (manifest.added or dataset.digests.keys() - cache.digests.keys()):
         try:
-            cache.write(manifest, _to_keep(scanned, rows, as_of), atoms)
+            cache.write(manifest, _to_keep(scanned, rows, as_of), atoms, dataset.digests)
         except StoreError as error:
             dataset.warnings.append(f"The histograms were not kept for the next run. {error}")
     return Logs(

@@ -1,6 +1,6 @@
 """Loads files, or a table, in the format that the settings name."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from pyspark.sql import functions as F
 
@@ -29,8 +29,15 @@ class Sources:
             self._loaded[key] = [(raw, form.fields(raw, logs, form.defaults)) for raw in self._load(files)]
         return self._loaded[key]
 
+    def drop_copies(self, cached_digests: Mapping[int, int]) -> None:
+        """Leave out the files that are copies of others."""
+        wanted = wanted_columns(self.dataset.logs, self._format.defaults)
+        self.dataset.drop_copies(self._format.sniff, wanted, cached_digests)
+
     def newest(self) -> list[Source]:
-        """The newest file that has rows."""
+        """The newest file that has rows, to show the columns' types; none if they are always text."""
+        if self._format.is_all_text and self.dataset.table is None:
+            return []
         newest_first = sorted(self.dataset.files, key=lambda file: file.modified, reverse=True)
         return next(filter(None, (self.of([file]) for file in newest_first)), [])
 

@@ -11,9 +11,11 @@ HISTOGRAMS = Table(
     "What earlier runs found in the log files. A cache for repbid alone: it is safe to delete.",
     (
         Column("fingerprint", TEXT, "A hash of the settings and the method that the row depends on."),
-        Column("piece", TEXT, "Rows that hold good, or not, together: their scan, kind, day and part."),
+        Column(
+            "piece", TEXT, "The cache entry that the row belongs to: its run, its kind, and its day or file."
+        ),
         Column("day", DATE, "The local day; empty for rows without a readable time."),
-        Column("files", _COUNTS, "In one row of each piece: the file versions that it covers [hashes]."),
+        Column("files", _COUNTS, "In one row of each entry: the file versions that it covers [hashes]."),
         Column(
             "fault",
             COUNT,
@@ -31,6 +33,9 @@ HISTOGRAMS = Table(
         Column("samples", TEXTS, "Two of the rejected values, each after the tag of its file."),
         Column("first_tag", COUNT, "Marks the oldest of the files that the rows came from [tag]."),
         Column("last_tag", COUNT, "Marks the newest of those files [tag]."),
+        Column(
+            "digests", _COUNTS, "In one row of each run: what each of `files` holds, to know a copy [hashes]."
+        ),
     ),
     partition_by=(),
 )

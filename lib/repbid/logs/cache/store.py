@@ -1,8 +1,12 @@
-"""Keeps cache entries in the ``histograms`` table. A run adds all of its entries in one commit."""
+"""Keeps cache entries in the ``histograms`` table. A run adds all of its entries in one commit.
+
+An entry is a head row, which lists its files, and the histograms that have the same ``piece``. Each run also
+keeps one row with the digests of the files that it opened, by which later runs know a copy of them.
+"""
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from datetime import date
 
@@ -29,6 +33,8 @@ _IRRELEVANT = {"path", "table", "cache", "max_reject_share"}
 #: Histograms of fewer bytes than this take less time to write than Spark would spend compiling the write.
 _LIGHT_BYTES = 8 << 20
 
+_HEADS = pa.schema(HISTOGRAMS.body.field(name) for name in ("piece", "files", "digests"))
+
 
 class EntryGone(Exception):
     """Another run removed an entry after this one chose it."""
@@ -43,6 +49,8 @@ class HistogramCache:
         facts = json.dumps([METHOD, settings.timezone, logs, other_facts], sort_keys=True)
         self._fingerprint = hashlib.sha256(facts.encode()).hexdigest()[:16]
         self._others: set[str] = set()
+        self._digest_rows: dict[str, list[int]] = {}
+        self.digests: dict[int, int] = {}  #: As ``LogDataset.digests``. Filled by ``entries``.
         with light_work(warehouse.spark):
             self._frame = warehouse.frame(HISTOGRAMS) if warehouse.exists(HISTOGRAMS) else None
 
@@ -51,25 +59,38 @@ class HistogramCache:
         if self._frame is None:
             return []
         with light_work(self._warehouse.spark):
-            rows = self._frame.where("files IS NOT NULL").select("fingerprint", "piece", "files").collect()
-        self._others = {row.fingerprint for row in rows} - {self._fingerprint}
-        return [
-            CacheEntry.named(row.piece, row.files) for row in rows if row.fingerprint == self._fingerprint
-        ]
+            heads = self._frame.where(F.col("files").isNotNull())
+            rows = to_arrow(heads.select("fingerprint", "piece", "files", "digests")).to_pydict()
+        self._others, entries = set(rows["fingerprint"]) - {self._fingerprint}, []
+        for fingerprint, name, files, digests in zip(*rows.values(), strict=True):
+            if fingerprint == self._fingerprint and digests is None:
+                entries.append(CacheEntry.named(name, files))
+            elif fingerprint == self._fingerprint:
+                self._digest_rows[name] = files
+                self.digests.update(zip(files, digests, strict=True))
+        return entries
 
     def read(self, entries: Sequence[CacheEntry], priced_from: date) -> pa.Table:
         """The histograms of stored entries. Raises ``EntryGone`` unless all of them are still there."""
         assert self._frame is not None
         with light_work(self._warehouse.spark):
-            rows = to_arrow(coarsened(self._frame.where(_among(entries)).select(*COLUMNS), priced_from))
+            rows = to_arrow(
+                coarsened(self._frame.where(_among(e.name for e in entries)).select(*COLUMNS), priced_from)
+            )
         if rows["fault"].null_count != len(entries):  # Each entry has one row of files, which has no fault.
             raise EntryGone
         return rows.filter(pc.is_valid(rows["fault"])).cast(SCHEMA)
 
-    def write(self, manifest: CacheManifest, counts: pa.Table, atoms: pa.Table) -> None:
+    def write(
+        self, manifest: CacheManifest, counts: pa.Table, atoms: pa.Table, digests: Mapping[int, int]
+    ) -> None:
         """Add the run's entries, and drop those that are stale or were made with other settings."""
-        files = pa.array([sorted(entry.files) for entry in manifest.added], pa.list_(pa.int64()))
-        heads = pa.table({"piece": [entry.name for entry in manifest.added], "files": files})
+        added = [{"piece": entry.name, "files": sorted(entry.files)} for entry in manifest.added]
+        if new := {key: digest for key, digest in digests.items() if key not in self.digests}:
+            added.append({"piece": f"{manifest.scan}/digests", "files": [*new], "digests": [*new.values()]})
+        heads = pa.Table.from_pylist(added, _HEADS)
+        stale = [entry.name for entry in manifest.stale()]
+        stale += [name for name, keys in self._digest_rows.items() if digests.keys().isdisjoint(keys)]
         parts = [
             _named(counts, manifest, ("counts", "volumes", "before")),
             _named(atoms, manifest, ("atoms", "won_atoms")),
@@ -80,10 +101,10 @@ class HistogramCache:
         with light_work(self._warehouse.spark) if counts.nbytes < _LIGHT_BYTES else nullcontext():
             rows = from_arrow(self._warehouse.spark, batches.table())
             rows = rows.withColumn("fingerprint", F.lit(self._fingerprint))
-            if (stale := manifest.stale()) or self._others:
+            if stale or self._others:
                 others = [f"fingerprint = {literal(other)}" for other in sorted(self._others)]
                 self._warehouse.replace(
-                    HISTOGRAMS, rows, " OR ".join([_among([*stale, *manifest.added]), *others])
+                    HISTOGRAMS, rows, " OR ".join([_among([*stale, *heads["piece"].to_pylist()]), *others])
                 )
             else:
                 self._warehouse.append(HISTOGRAMS, rows)
@@ -98,5 +119,5 @@ def _named(rows: pa.Table, manifest: CacheManifest, kinds: tuple[str, ...]) -> p
     return rows.append_column("piece", piece).filter(is_kept)
 
 
-def _among(entries: Sequence[CacheEntry]) -> str:
-    return f"piece IN ({', '.join(literal(entry.name) for entry in entries)})"
+def _among(names: Iterable[str]) -> str:
+    return f"piece IN ({', '.join(map(literal, names))})"

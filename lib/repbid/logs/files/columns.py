@@ -2,8 +2,11 @@
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
+
+from pyspark.sql.types import DataType, StructType
 
 from repbid.errors import InputError
 from repbid.parsing.encodings import WHITE_SPACE
@@ -11,7 +14,9 @@ from repbid.parsing.numbers import CURRENCY_SIGNS, PATTERNS
 from repbid.words import some
 
 _PADDING = WHITE_SPACE + "".join(CURRENCY_SIGNS.values())
-_FITS = {mark: re.compile(pattern).match for mark, pattern in PATTERNS.items()}
+
+#: Which marks fit a number does not depend on its digits above 0, so many numbers share one test.
+_SAME_DIGITS = bytes.maketrans(b"23456789", b"11111111")
 
 
 class WantedColumns(NamedTuple):
@@ -46,17 +51,28 @@ def decimal_mark(place: str, values: Iterable[str]) -> str | None:
     >>> decimal_mark("a.csv", ["1,250", "0,5"]), decimal_mark("a.csv", ["1.250", "3"])
     (',', None)
     """
-    shown, doubtful = set(), None
-    for value in set(values):
-        value = value.strip(_PADDING)
-        marks = [mark for mark, fits in _FITS.items() if fits(value)]
-        if len(marks) == 1:
-            shown.add(marks[0])
-        elif marks and "," in value:
-            doubtful = min(value, doubtful or value)
-    if doubtful and not shown:
+    values = list(values)
+    forms = "\0".join(values).encode(errors="replace").translate(_SAME_DIGITS).decode().split("\0")
+    shown = {marks for marks in map(_marks, set(forms)) if len(marks) == 1}
+    if not shown and (doubtful := [v.strip(_PADDING) for v in values if "," in v and _marks(v)]):
+        value = min(doubtful)
         raise InputError(
-            f"{place}: {doubtful!r} may be {doubtful.replace(',', '.')} or {doubtful.replace(',', '')}. "
+            f"{place}: {value!r} may be {value.replace(',', '.')} or {value.replace(',', '')}. "
             'Set logs.decimal to "," or ".".'
         )
     return shown.pop() if len(shown) == 1 else None
+
+
+def leaves(schema: StructType) -> Iterator[tuple[tuple[str, ...], DataType]]:
+    """The path and the type of each column, and of each field of a struct."""
+    for column in schema:
+        if isinstance(column.dataType, StructType):
+            yield from (((column.name, *path), kind) for path, kind in leaves(column.dataType))
+        else:
+            yield (column.name,), column.dataType
+
+
+@lru_cache(4096)
+def _marks(value: str) -> str:
+    """The decimal marks with which a value is a number."""
+    return "".join(mark for mark, pattern in PATTERNS.items() if re.match(pattern, value.strip(_PADDING)))

@@ -1,9 +1,10 @@
 """Works out how a file with one JSON object a line spells its keys. Spark matches keys exactly."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 from repbid.errors import InputError
@@ -43,10 +44,7 @@ def sniff_json(file: OpenFile, wanted: WantedColumns, logs: LogSettings) -> Json
     text = peek(file, None)
     if not _has_lines(file, text):
         return None
-    values: dict[Keys, list[Any]] = {}
-    for line in text.lines[:_SAMPLE_ROWS]:
-        with suppress(ValueError):
-            _gather(json.loads(line), (), values)
+    values = dict(_values(_objects(text.lines[:_SAMPLE_ROWS]), ()))
     if not values:
         raise InputError(
             f"{file.path} does not hold one JSON object a line. Save it so, or correct logs.format."
@@ -111,9 +109,26 @@ def _has_lines(file: OpenFile, text: Text) -> bool:
     return not text.lines or any(line.strip() for line in text.lines)
 
 
-def _gather(value: Any, keys: Keys, values: dict[Keys, list[Any]]) -> None:
-    if isinstance(value, dict):
-        for key, inner in value.items():
-            _gather(inner, (*keys, key), values)
-    elif keys:
-        values.setdefault(keys, []).append(value)
+def _objects(lines: list[str]) -> list[dict[str, Any]]:
+    """The lines that are JSON objects. They are parsed in one call where all are valid."""
+    lines = list(filter(None, lines))
+    parsed: list[Any] = []
+    with suppress(ValueError):
+        parsed = json.loads(f"[{','.join(lines)}]")
+    if len(parsed) != len(lines):
+        parsed = []
+        for line in lines:
+            with suppress(ValueError):
+                parsed.append(json.loads(line))
+    return [value for value in parsed if type(value) is dict]
+
+
+def _values(objects: list[dict[str, Any]], above: Keys) -> Iterator[tuple[Keys, list[Any]]]:
+    """Each path of keys that leads to something other than an object, with all that it leads to."""
+    for key in dict.fromkeys(chain.from_iterable(objects)):
+        found = [one[key] for one in objects if key in one]
+        if dict in map(type, found):
+            yield from _values([value for value in found if type(value) is dict], (*above, key))
+            found = [value for value in found if type(value) is not dict]
+        if found:
+            yield (*above, key), found

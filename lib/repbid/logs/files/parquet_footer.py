@@ -7,10 +7,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from repbid.errors import InputError
-from repbid.logs.files.columns import WantedColumns, fold
+from repbid.logs.files.columns import WantedColumns, fold, leaves
 from repbid.logs.files.listing import OpenFile
 from repbid.logs.files.text import truncated
 from repbid.settings.logs import LogSettings
+
+#: Most footers fit in this many bytes, and so take one request.
+_TAIL = 2**16
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,11 @@ class ParquetColumns:
 
 def sniff_parquet(file: OpenFile, wanted: WantedColumns, logs: LogSettings) -> ParquetColumns | None:
     """The columns of a Parquet file; None if it has no rows."""
-    end = file.read(-8, 8)
+    if file.schema is not None:
+        names = {".".join(path): kind.simpleString() for path, kind in leaves(file.schema)}
+        return ParquetColumns(tuple(names), tuple(names.values()), ())
+    tail = file.read(-_TAIL, _TAIL)
+    end = tail[-8:]
     if not end.endswith(b"PAR1"):
         if b"PAR1".startswith(file.read(0, 4)):
             raise truncated(file.path, "it has no Parquet footer")
@@ -33,16 +40,18 @@ def sniff_parquet(file: OpenFile, wanted: WantedColumns, logs: LogSettings) -> P
         )
     length = int.from_bytes(end[:4], "little") + 8
     try:
-        footer = pq.read_metadata(io.BytesIO(file.read(-length, length)))
+        footer = pq.read_metadata(
+            io.BytesIO(tail[-length:] if length <= len(tail) else file.read(-length, length))
+        )
     except (pa.ArrowException, OSError):
         raise truncated(file.path, "its Parquet footer cannot be read") from None
     if footer.num_rows == 0:
         return None
-    leaves = list(footer.schema)
+    columns = list(footer.schema)
     nanoseconds = tuple(
         (fold(leaf.path), "nanoseconds" if "isAdjustedToUTC=true" in kind else "local nanoseconds")
-        for leaf in leaves
+        for leaf in columns
         if (kind := str(leaf.logical_type)).startswith("Timestamp") and "nanoseconds" in kind
     )
-    types = tuple(f"{leaf.physical_type} {leaf.logical_type}" for leaf in leaves)
-    return ParquetColumns(tuple(leaf.path for leaf in leaves), types, nanoseconds)
+    types = tuple(f"{leaf.physical_type} {leaf.logical_type}" for leaf in columns)
+    return ParquetColumns(tuple(leaf.path for leaf in columns), types, nanoseconds)

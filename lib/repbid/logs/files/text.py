@@ -3,7 +3,6 @@
 import bz2
 import codecs
 import io
-import re
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,8 +16,6 @@ from repbid.parsing.encodings import is_wide, marked_encoding
 
 #: How much of a file's text is looked at.
 HEAD = 2**17
-
-_LINE_END = re.compile("\r\n|\r|\n")
 
 
 def _gunzip(data: bytes) -> bytes:
@@ -51,6 +48,8 @@ _CODECS = {
     "zstd": _Codec(b"\x28\xb5\x2f\xfd", (".zst", ".zstd"), 2**19, _unzstd),
 }
 
+_SUFFIXES = tuple(suffix for codec in _CODECS.values() for suffix in codec.suffixes)
+
 _NOT_TEXT = {
     b"PAR1": 'Parquet. Set logs.format = "parquet"',
     b"PK\x03\x04": "a zip archive or a workbook. Unpack it, or save it as CSV",
@@ -70,23 +69,32 @@ class Text(NamedTuple):
 
 def peek(file: OpenFile, code_page: str | None) -> Text:
     """Read the start and the end of a file. Raises ``InputError`` if it cannot be read as text."""
-    stored = file.read(0, HEAD)
-    codec = _codec(file, stored)
-    head = stored if codec is None else _expand(file, codec, stored)
+    if file.first_lines is None:
+        stored = file.read(0, HEAD)
+        codec = _codec(file, stored)
+        head = stored if codec is None else _expand(file, codec, stored)
+    else:  # Spark has decompressed them if the name asks for it, so a codec's mark means that it does not.
+        head = file.first_lines
+        codec = None if file.path.endswith(_SUFFIXES) else _codec(file, head)
     encoding = _encoding(file, head, code_page)
-    lines = _LINE_END.split(_decode(file, head, encoding).removeprefix("\ufeff"))
-    if len(head) < HEAD:
+    lines = _lines(_decode(file, head, encoding).removeprefix("\ufeff"))
+    if len(head) < HEAD and file.first_lines is None:
         return Text(encoding, lines, lines[-1])
     open_line = ""
-    if codec is None and not is_wide(encoding):
-        tail = _LINE_END.split(file.read(-HEAD, HEAD).decode(encoding, "replace"))
-        open_line = tail[-1] if len(tail) > 1 else ""
+    if codec is None and file.first_lines is None and not is_wide(encoding):
+        tail = file.read(-HEAD, HEAD)
+        if (end := max(tail.rfind(b"\n"), tail.rfind(b"\r"))) >= 0:
+            open_line = tail[end + 1 :].decode(encoding, "replace")
     return Text(encoding, lines[:-1], open_line)
 
 
 def truncated(path: str, sign: str) -> InputError:
     """The error for a file that stops short."""
     return InputError(f"{path} is truncated or damaged: {sign}. Copy it again, or move it out of logs.path.")
+
+
+def _lines(text: str) -> list[str]:
+    return (text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text).split("\n")
 
 
 def _codec(file: OpenFile, stored: bytes) -> _Codec | None:

@@ -12,7 +12,8 @@ from pyspark.sql import SparkSession
 
 from repbid.logs.fields import Defaults, Fields, find_fields
 from repbid.logs.files.columns import WantedColumns
-from repbid.logs.files.dataset import FileGroup, Sniffer
+from repbid.logs.files.dataset import Sniffer
+from repbid.logs.files.groups import FileGroup
 from repbid.logs.raw import RawFrame
 from repbid.settings.logs import LogSettings
 
@@ -24,7 +25,9 @@ class Format(NamedTuple):
     load: Callable[[SparkSession, FileGroup, WantedColumns, LogSettings], RawFrame]
     defaults: Defaults = Defaults()
     fields: Callable[[RawFrame, LogSettings, Defaults], Fields] = find_fields
+    is_all_text: bool = False  #: Whether no column can have the type of a list.
     is_table: bool = False  #: Whether ``logs.path`` names a Delta table, and not files.
+    is_ad_manager: bool = False  #: Whether any file named ``..._corrected`` replaces its original.
     spans_files: bool = False  #: Whether a line needs lines of any other file, so that none can be cached.
     no_rows: str = "It is empty, or its rows are of other days."  #: Why a log may give no row at all.
 

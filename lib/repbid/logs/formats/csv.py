@@ -6,7 +6,7 @@ from pyspark.sql import functions as F
 from repbid.errors import InputError
 from repbid.logs.files.columns import WantedColumns, fold
 from repbid.logs.files.csv_dialect import CsvDialect, sniff_csv
-from repbid.logs.files.dataset import FileGroup
+from repbid.logs.files.groups import FileGroup
 from repbid.logs.formats import Format
 from repbid.logs.raw import Field, RawFrame, any_of, finder
 from repbid.settings.logs import LogSettings
@@ -54,4 +54,4 @@ def load(spark: SparkSession, group: FileGroup, wanted: WantedColumns, logs: Log
     )
 
 
-FORMAT = Format(sniff_csv, load)
+FORMAT = Format(sniff_csv, load, is_all_text=True)

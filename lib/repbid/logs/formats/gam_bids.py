@@ -10,4 +10,5 @@ _FIT_BIDS = {"BidRejectionReason": ("Winner", "Outbid", "Floor", "Optimized pric
 FORMAT = csv.FORMAT._replace(
     defaults=Defaults(TIMES, "BidPrice", auction_by=("KeyPart",), valid_bids=_FIT_BIDS),
     fields=lambda raw, logs, defaults: find_fields(with_key_values(raw), logs, defaults),
+    is_ad_manager=True,
 )

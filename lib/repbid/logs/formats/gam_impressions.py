@@ -60,5 +60,5 @@ def fields(raw: RawFrame, logs: LogSettings, defaults: Defaults) -> Fields:
 
 
 FORMAT = csv.FORMAT._replace(
-    defaults=Defaults(TIMES, "EstimatedBackfillRevenue", "per_impression"), fields=fields
+    defaults=Defaults(TIMES, "EstimatedBackfillRevenue", "per_impression"), fields=fields, is_ad_manager=True
 )

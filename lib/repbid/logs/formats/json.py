@@ -7,7 +7,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import StringType, StructField, StructType
 
 from repbid.logs.files.columns import WantedColumns, fold
-from repbid.logs.files.dataset import FileGroup
+from repbid.logs.files.groups import FileGroup
 from repbid.logs.files.json_keys import sniff_json
 from repbid.logs.formats import Format
 from repbid.logs.raw import RawFrame, finder

@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 from repbid.errors import InputError
 from repbid.logs.fields import Defaults, Fields, bid_filter, find_fields
 from repbid.logs.files.columns import WantedColumns
-from repbid.logs.files.dataset import FileGroup
+from repbid.logs.files.groups import FileGroup
 from repbid.logs.files.json_keys import sniff_json_lines
 from repbid.logs.formats import Format
 from repbid.logs.raw import Field, RawFrame, any_of, file_tag, first_of, or_empty

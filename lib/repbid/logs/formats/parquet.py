@@ -3,7 +3,7 @@
 from pyspark.sql import SparkSession
 
 from repbid.logs.files.columns import WantedColumns
-from repbid.logs.files.dataset import FileGroup
+from repbid.logs.files.groups import FileGroup
 from repbid.logs.files.parquet_footer import sniff_parquet
 from repbid.logs.formats import Format
 from repbid.logs.raw import RawFrame, finder

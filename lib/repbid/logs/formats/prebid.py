@@ -4,7 +4,7 @@ from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
 from repbid.logs.files.columns import WantedColumns
-from repbid.logs.files.dataset import FileGroup
+from repbid.logs.files.groups import FileGroup
 from repbid.logs.formats import openrtb
 from repbid.logs.formats.openrtb import REQUEST_KEYS, RESPONSE_KEYS, member, members
 from repbid.logs.raw import Field, RawFrame, any_of

@@ -12,7 +12,7 @@ from pyspark.sql import DataFrame
 from repbid.errors import InputError
 from repbid.logs.cache.manifest import CacheManifest, ScanJob
 from repbid.logs.collected import Publishers, merge, of_kind
-from repbid.logs.files.listing import LogFile, changed
+from repbid.logs.files.listing import LogFile
 from repbid.logs.formats import format_of
 from repbid.logs.histograms import LATER, PRICES, SCHEMA, coarsened
 from repbid.logs.scan import aggregate, limits, price_atoms
@@ -51,7 +51,7 @@ class Scanner:
             jobs = manifest.jobs() if self.sources.dataset.files else [manifest.whole_table()]
             counts = self._count(jobs)
             files = [file for job in jobs for file in job.files]
-            moved = changed(self.sources.dataset.spark, files) if self.caching and files else {}
+            moved = self.sources.dataset.changed(files) if self.caching and files else {}
             later = _tags_by_day(of_kind(counts, LATER)).values()
             tags = _tags_by_day(counts), _undated_tags(counts)
             if manifest.record(*tags, moved, additive=is_additive, later_tags=next(iter(later), None)):
