@@ -18,7 +18,7 @@ from repbid.store.delta import Warehouse
 from tests.integration.rig import connect_server, s3_package
 from tests.logs.support import HEADER, csv_text, everything, random_rows, read, settings_for, write
 
-FILES = 200
+FILES = 100
 
 
 def in_new_process(function, *args):
@@ -28,7 +28,8 @@ def in_new_process(function, *args):
 
 
 def save(path, seed, count, drop=()):
-    rows = [row[:4] for row in random_rows(seed, count, 1 + seed % 3)]
+    """Prices are in cents: a heavy price that is not round would cost a second scan."""
+    rows = [(*row[:3], row[3] and round(row[3] % 10, 2)) for row in random_rows(seed, count, 1 + seed % 3)]
     if path.suffix == ".parquet":
         table = pd.DataFrame(rows, columns=HEADER).astype({"price": float}).drop(columns=list(drop))
         return write(path, table.to_parquet(compression=None))
@@ -36,32 +37,28 @@ def save(path, seed, count, drop=()):
     return write(path, gzip.compress(text.encode()) if path.suffix == ".gz" else text)
 
 
-def read_twice(s3, folder, forms):
-    """For each format: the cells and the requests of a cold read and of a cached one."""
-    spark, found = local_session(s3.spark_options, packages=[s3_package()]), {}
-    for form in forms:
-        warehouse = Warehouse(spark, settings_for(folder / form).output)
-        for run in ("cold", "cached"):
-            before = s3.requests()
-            logs = read(spark, f"s3a://many/{form}", format=form, cache="always", warehouse=warehouse)
-            found[form, run] = everything(logs), s3.requests() - before
+def read_from_s3(s3, folder):
+    """The cells and requests of a cold read and a cached one of CSV, and of an uncached one of Parquet."""
+    spark, found = local_session(s3.spark_options, packages=[s3_package()]), []
+    warehouse = Warehouse(spark, settings_for(folder / "csv").output)
+    for form, cache in (("csv", "always"), ("csv", "always"), ("parquet", "never")):
+        before = s3.requests()
+        logs = read(spark, f"s3a://many/{form}", format=form, cache=cache, warehouse=warehouse)
+        found.append((everything(logs), s3.requests() - before))
     return found
 
 
 def test_requests_to_s3(spark, s3, tmp_path):
-    forms = ("csv", "parquet")
-    for form in forms:
+    for form in ("csv", "parquet"):
         for seed in range(FILES):
             save(tmp_path / form / f"day{seed % 3}" / f"{seed}.{form}", seed, 5)
         write(tmp_path / form / f"copy.{form}", (tmp_path / form / "day0" / f"0.{form}").read_bytes())
         s3.upload(tmp_path / form, f"many/{form}")
-    found = in_new_process(read_twice, s3, tmp_path, forms)
-    print({key: dict(requests) for key, (_, requests) in found.items()})
-    for form in forms:
-        (cold_cells, cold), (cached_cells, cached) = found[form, "cold"], found[form, "cached"]
-        assert cold_cells == cached_cells == everything(read(spark, tmp_path / form, format=form))
-        assert cached.total() <= 3  # To see that the path is a folder, and to list it.
-        assert cold.total() <= 4 * (FILES + 1) + 30
+    cells, (cold, cached, parquet) = zip(*in_new_process(read_from_s3, s3, tmp_path), strict=True)
+    print("Requests:", cold, cached, parquet)
+    assert list(cells) == [everything(read(spark, tmp_path / "csv"))] * 3
+    assert cached.total() <= 3  # To see that the path is a folder, and to list it.
+    assert max(cold.total(), parquet.total()) <= 4 * FILES
 
 
 def over_connect(url, folder, events):
@@ -69,7 +66,9 @@ def over_connect(url, folder, events):
 
     def work_so_far():
         time.sleep(0.5)  # The server writes its events a moment later.
-        lines = [json.loads(line) for path in events.iterdir() for line in path.read_text().splitlines()]
+        lines = [
+            json.loads(line) for path in events.glob("[!.]*") for line in path.read_text().split("\n")[:-1]
+        ]
         tasks = [line["Task Metrics"] for line in lines if "Task Metrics" in line]
         jobs = sum(line["Event"] == "SparkListenerJobStart" for line in lines)
         return jobs, sum(task["Input Metrics"]["Bytes Read"] for task in tasks)

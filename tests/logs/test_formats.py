@@ -148,7 +148,7 @@ def test_prebid_passes_over_what_is_not_an_auction(spark, tmp_path):
             "Response": response("1", ("a", 2.13)),
             **start,
         },
-        {"type": "/openrtb2/auction", "Request": request("1", "c"), "Response": None, **start},
+        {"type": "/openrtb2/auction", "Request": request("1", "c"), "Response": {"id": "1"}, **start},
         {"type": "/openrtb2/auction", "Request": None, "Response": None, **start},
         {
             "type": "/openrtb2/amp",

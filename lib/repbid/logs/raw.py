@@ -58,6 +58,7 @@ class RawFrame:
     open_quote: Column | None = None  #: Whether a stray quote has made one row of several lines.
     filler: Column | None = None  #: Of a row without a readable time: whether it is a header, title or blank.
     tag: Column = field(default_factory=file_tag)
+    unusable: Column | None = None  #: A ``checks.Reason`` that only this format can give, or null.
 
 
 def finder(

@@ -17,6 +17,7 @@ from repbid.logs.collected import Publishers
 from repbid.logs.files.dataset import LogDataset
 from repbid.logs.formats import format_of
 from repbid.logs.histograms import HOURS, PRICES
+from repbid.logs.price_review import review_prices
 from repbid.logs.review import check_text, notes, review_rejects
 from repbid.logs.scan import limits
 from repbid.logs.scan.labels import Labelings, Targetings
@@ -73,7 +74,9 @@ def read_logs(
     policy = "never" if cache is None or form.spans_files else logs.cache
     least_bytes = {"auto": SMALL, "always": 0, "never": math.inf}[policy]
     with scanning(spark, settings) as clock:
-        dataset = LogDataset.open(spark, logs, least_bytes=least_bytes, is_table=form.is_table, is_ad_manager=form.is_ad_manager)
+        dataset = LogDataset.open(
+            spark, logs, least_bytes=least_bytes, is_table=form.is_table, is_ad_manager=form.is_ad_manager
+        )
         sources = Sources(dataset)
 
         def scanner(*, caching: bool) -> Scanner:
@@ -114,6 +117,7 @@ def _read(scanner: Scanner, days: list[date], as_of: AsOf | None, cache: Histogr
     check_text(good, dataset)
     rejects = review_rejects(bad, _log_rows(good), dataset)
     limits.check(good, settings)
+    dataset.warnings += review_prices(good, settings)
 
     searched = pa.array([entry.day for entry in reused if entry.kind.endswith("atoms")], pa.date32())
     unsearched = _where(good, pc.invert(pc.is_in(good["day"], searched)))

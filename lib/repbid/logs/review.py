@@ -31,6 +31,7 @@ _FIXES = {
     Reason.KEY: "Check logs.auction_by and logs.unique_by.",
     Reason.PUBLISHER: "Check logs.columns.publisher, or set logs.publisher.",
     Reason.OPEN_QUOTE: "Close it, or remove it.",
+    Reason.NO_REQUEST: "Prebid Server Java logs no requests. Only the Go server's file log can be read.",
 }
 
 
@@ -45,6 +46,7 @@ def review_rejects(rejected: pa.Table, accepted: int, dataset: LogDataset) -> Re
     """Count the rejects by reason. Refuses too many, an open quote, and a currency that has no rate."""
     logs, reasons = dataset.logs, {fault: reason for reason, fault in FAULTS.items()}
     counts, examples = Counter[Reason](), defaultdict[Reason, dict[str, None]](dict)
+    rejected = rejected.filter(pc.not_equal(rejected["fault"], FAULTS[Reason.FAILED]))
     newest_first = rejected.sort_by([("day", "descending"), ("first_tag", "descending")])
     for row in newest_first.select(["fault", "rows", "samples"]).to_pylist():
         reason = Reason(reasons[row["fault"]])
@@ -86,6 +88,8 @@ def notes(rows: pa.Table, rejects: Rejects, dataset: LogDataset, days: Sequence[
         reasons = some((f"{reason} ({count:,})" for reason, count in rejects.counts.items()), 9)
         total = plural(sum(rejects.counts.values()), "log row")
         yield f"Rejected {total}: {reasons}. The first sample is {rejects.samples[0]}"
+    if failed := pc.sum(rows["rows"].filter(pc.equal(rows["fault"], FAULTS[Reason.FAILED]))).as_py():
+        yield f"Passed over {plural(failed, 'failed request')}: a request without an answer is not supply."
     segments = pc.unique(rows["segment"].filter(pc.equal(rows["fault"], PRICES)))
     if len(segments) == 0:
         yield _why_empty(rows, dataset, days)

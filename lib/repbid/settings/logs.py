@@ -10,6 +10,7 @@ from repbid.parsing.encodings import codec_name
 from repbid.settings.base import Location, Section, Source
 
 Name = Annotated[str, StringConstraints(min_length=1)]
+Unit = Literal["cpm", "cpm_micros", "per_impression"]
 Currency = Annotated[str, StringConstraints(pattern="^[A-Z]{3}$")]
 
 #: Each module of logs/formats is a format. They are listed and not imported, because they need Spark.
@@ -45,11 +46,12 @@ class LogColumns(Section):
     )
     weight: Name | None = Field(None, description="How many auctions the row stands for. Unset, it is one.")
     contract: Name | None = Field(None, description="The contract that won the auction, if any.")
-    price_below: Name | None = Field(
-        None, description="Where the price is empty: it was under this, in `price_unit`."
-    )
-    price_above: Name | None = Field(
-        None, description="Where the price is empty: it was at least this, in `price_unit`."
+    price_below: Name | None = Field(None, description="Where the price is empty: it was under this.")
+    price_above: Name | None = Field(None, description="Where the price is empty: it was at least this.")
+    price_bucket: Name | None = Field(
+        None,
+        description="Where the price is empty: the header bid, rounded down and capped at `bucket_cap`. "
+        "A `price` column named `hb_pb`, and Ad Manager's key of that name, need no setting.",
     )
     currency: Name | None = Field(
         None, description="The currency code of the row's prices. A column named `currency` is used unasked."
@@ -79,10 +81,23 @@ class LogSettings(Source):
         (), description="Those of `segment_by` whose case is folded, in logs, contracts and requests alike."
     )
     publisher: Name | None = Field(None, description="The publisher of every row, for logs that name none.")
-    price_unit: Literal["cpm", "cpm_micros", "per_impression"] | None = Field(
+    price_unit: Unit | None = Field(
         None,
-        description="The unit of prices and bounds. The default is `cpm`, but `per_impression` for "
-        "`gam_impressions`; `gam_bids` has no default.",
+        description="The unit of prices, and of bounds that `units` leaves out. The default is `cpm`, but "
+        "`per_impression` for `gam_impressions`; `gam_bids` has no default.",
+    )
+    units: dict[Literal["price_below", "price_above", "price_bucket"], Unit] = Field(
+        default_factory=dict,
+        description="The unit of each other price column. A bucket's default, and that of any column named "
+        "`hb_pb`, is `cpm`.",
+    )
+    bucket_cap: float = Field(
+        20.0, gt=0, description="The highest price bucket, as CPM. A price in it is read as at least this."
+    )
+    header_bidding_wins: dict[Name, tuple[str | int, ...]] = Field(
+        default_factory=dict,
+        description="A row's bucket is its price only if each of these columns has one of its values, as "
+        "for the orders of header bidding line items. In other rows it is a lower bound.",
     )
     time_format: Name | None = Field(
         None,
@@ -160,7 +175,11 @@ class LogSettings(Source):
         has_bids = bool(self.auction_by) or self.format == "gam_bids" or openrtb
         strangers = ", ".join(sorted(set(names.segments) - set(self.segment_by)))
         unlisted = ", ".join(sorted({*self.multi_valued, *self.ignore_case} - set(self.segment_by)))
+        unnamed = ", ".join(
+            role for role in self.units if role != "price_bucket" and not getattr(names, role)
+        )
         faults = {
+            f"units has {unnamed}, which columns lacks; name that column": unnamed,
             f"multi_valued or ignore_case has {unlisted}, which segment_by lacks; add it there": unlisted,
             "segment_by names a column twice; remove one": len({name.casefold() for name in self.segment_by})
             < len(self.segment_by),
@@ -174,8 +193,8 @@ class LogSettings(Source):
             "valid_bids and ignored_bids are for logs with a row for each bid; set auction_by too": (
                 (self.valid_bids or self.ignored_bids) and not has_bids
             ),
-            "a log of bids shows every price; remove columns.price_below and columns.price_above": (
-                has_bids and (names.price_below or names.price_above)
+            "a log of bids shows every price; remove columns.price_below, price_above and price_bucket": (
+                has_bids and (names.price_below or names.price_above or names.price_bucket)
             ),
             f"{self.format} fixes where a bid's price and currency are; remove columns.price and "
             "columns.currency": openrtb and (names.price or names.currency),

@@ -25,7 +25,7 @@ from repbid.store.delta import Warehouse
 from repbid.tables.cache import HISTOGRAMS
 
 #: Raise this whenever the same files and settings would give other rows. Older rows are then dropped.
-METHOD = 5
+METHOD = 6
 
 #: Settings that play no part in what a file's histograms are.
 _IRRELEVANT = {"path", "table", "cache", "max_reject_share"}

@@ -16,7 +16,7 @@ from repbid.logs.files.groups import FileGroup
 from repbid.logs.files.json_keys import sniff_json_lines
 from repbid.logs.formats import Format
 from repbid.logs.raw import Field, RawFrame, any_of, file_tag, first_of, or_empty
-from repbid.logs.scan.numbers import NAN
+from repbid.logs.scan.numbers import NAN, number
 from repbid.logs.scan.times import Clock
 from repbid.settings.logs import LogSettings
 from repbid.spark.compat import try_double
@@ -34,6 +34,12 @@ _CLOCK = Clock("UTC", is_sessions=True)
 _LIST = re.compile(
     r"(^|\.)((b|page|section|a)?cat|kwarray|badv|bapp|wlang|wseat|bseat|mimes|api|battr|protocols)$"
 )
+
+#: Where the audience of a screen is, and the most that is not taken for a placeholder.
+_QUANTITY, _MOST_VIEWERS = "imp.qty.multiplier", 1e6
+
+#: A dynamic pod is taken to hold ads of this length, where it allows them, and so many at most.
+_AD_SECONDS, _MOST_SLOTS = 30.0, 50
 
 _PATH = re.compile(r"[^.\[\]]+(\.[^.\[\]]+|\[\d+\]|\['[^']+'\])*")
 
@@ -71,24 +77,29 @@ def text_lines(spark: SparkSession, group: FileGroup) -> DataFrame:
 def impressions(lines: DataFrame, logs: LogSettings, **named: Field) -> RawFrame:
     """One row for each impression of lines that have a ``request`` and a list of ``responses``.
 
-    Its price is the highest bid, in the run's currency. ``named`` adds columns that are not paths.
+    Its price is the highest bid, in the run's currency. A dynamic pod has a row for each of its slots, and
+    the n-th slot has the n-th highest bid. ``named`` adds columns that are not paths.
     """
-    rows = lines.withColumn("imp", F.explode_outer(_items(value_at("request", "imp"))))
     rates = {**logs.rates, logs.currency: 1.0}
 
     def converted(offer: Column) -> Column:
         return offer["price"] * first_of(((offer["cur"] == code, rate) for code, rate in rates.items()), 1.0)
 
-    unrated = F.filter("offers", lambda offer: offer["price"].isNotNull() & ~offer["cur"].isin(*rates))
+    rows = (
+        lines.withColumn("imp", F.explode_outer(_items(value_at("request", "imp"))))
+        .withColumn("offers", F.flatten(F.transform("responses", lambda response: _offers(response, logs))))
+        .withColumn("slot", F.explode(F.sequence(F.lit(0), _slots() - 1)))
+    )
+    unrated = F.filter("offers", lambda offer: ~offer["cur"].isin(*rates))
     publishers = (_column(f"{kind}.publisher.id") for kind in ("site", "app", "dooh"))
     named |= {
-        "price": Field(F.array_max(F.transform("offers", converted)), "double"),
+        "price": Field(F.get(F.sort_array(F.transform("offers", converted), asc=False), "slot"), "double"),
         "currency": Field(F.get(unrated, 0)["cur"]),
         "publisher": Field(F.coalesce(*publishers)),
     }
     return RawFrame(
         logs.name,
-        rows.withColumn("offers", F.transform("responses", lambda response: _offer(response, logs))),
+        rows,
         lambda name: (
             named.get(name) or Field(_column(name), "json array" if _LIST.search(name) else "string")
         ),
@@ -116,8 +127,35 @@ def load(spark: SparkSession, group: FileGroup, wanted: WantedColumns, logs: Log
 
 
 def fields(raw: RawFrame, logs: LogSettings, defaults: Defaults) -> Fields:
-    """The settings that choose among bids have been applied already, inside each response."""
-    return replace(find_fields(raw, logs, defaults), is_bid=None)
+    """An impression stands for as many as its quantity says. Bids were chosen inside each response."""
+    found = find_fields(raw, logs, defaults)
+    columns, weight = dict(found.columns), F.lit(1.0)
+    if logs.columns.weight != _QUANTITY:
+        written = _column(_QUANTITY)
+        quantity = try_double(written)
+        weight = F.when(written.isNull(), 1.0).when(quantity <= _MOST_VIEWERS, quantity).otherwise(NAN)
+    if "weight" in columns:
+        weight *= number(columns["weight"], logs.decimal)
+    columns["weight"] = Field(weight, "double")
+    for key in ("auction", "unique"):  # The slots of a pod share all that a key can name.
+        if f"{key}0" in columns:
+            columns[f"{key}_slot"] = Field(F.col("slot"), "integer")
+    return replace(found, columns=columns, is_bid=None)
+
+
+def _slots() -> Column:
+    """How many ads of the usual length fit the row's impression. That is one, but for a dynamic pod."""
+    medium = F.coalesce(value_at("imp", "video"), value_at("imp", "audio"))
+
+    def positive(key: str) -> Column:
+        return F.when((amount := try_double(value_at(medium, key))) > 0, amount)
+
+    allowed = F.transform(_items(value_at(medium, "rqddurs")), try_double)
+    longest = F.least(F.lit(_AD_SECONDS), positive("maxduration"), F.array_max(allowed))
+    seconds = F.greatest(longest, positive("minduration"), F.array_min(allowed), F.lit(1.0))
+    fitting = F.least(positive("poddur") / seconds, positive("maxseq"), F.lit(_MOST_SLOTS))
+    is_pod = F.col("imp").contains('"poddur"') & positive("poddur").isNotNull()
+    return F.when(is_pod, F.greatest(fitting.cast("int"), F.lit(1))).otherwise(1)
 
 
 def _items(json: Column) -> Column:
@@ -146,25 +184,41 @@ def _paired(lines: DataFrame, logs: LogSettings) -> DataFrame:
     return kept.withColumn("responses", F.coalesce(responses, F.flatten(near["responses"])))
 
 
-def _offer(response: Column, logs: LogSettings) -> Column:
-    """A response's currency, and its highest bid that counts for the row's impression."""
+def _offers(response: Column, logs: LogSettings) -> Column:
+    """The currency and the price of each outside bid that a response has for the row's impression."""
+    code = F.upper(F.trim(or_empty(value_at(response, "cur"))))
+    currency = F.when(code != "", code).otherwise("USD").alias("cur")
 
-    def highest(seat: Column) -> Column:
-        def price(bid: Column) -> Column:
-            counts = bid_filter(
+    def of_seat(seat: Column) -> Column:
+        def counts(bid: Column) -> Column:
+            is_chosen = bid_filter(
                 logs.valid_bids,
                 logs.ignored_bids,
                 lambda key, _: value_at(seat if key == "seat" else bid, key),
             )
+            return (value_at(bid, "impid") == value_at("imp", "id")) & is_chosen & ~_is_guaranteed(bid)
+
+        def offer(bid: Column) -> Column:
             amount = try_double(value_at(bid, "price"))
-            is_for_imp = value_at(bid, "impid") == value_at("imp", "id")
-            return F.when(is_for_imp & counts, F.when(amount >= 0, amount).otherwise(NAN))
+            return F.struct(currency, F.when(amount >= 0, amount).otherwise(NAN).alias("price"))
 
-        return F.array_max(F.transform(_items(value_at(seat, "bid")), price))
+        return F.transform(F.filter(_listed(seat, "bid"), counts), offer)
 
-    code = F.upper(F.trim(or_empty(value_at(response, "cur"))))
-    best = F.array_max(F.transform(_items(value_at(response, "seatbid")), highest))
-    return F.struct(F.when(code != "", code).otherwise("USD").alias("cur"), best.alias("price"))
+    return F.flatten(F.transform(_listed(response, "seatbid"), of_seat))
+
+
+def _is_guaranteed(bid: Column) -> Column:
+    """Whether a bid is on one of the publisher's own guaranteed deals."""
+    deal_id = value_at(bid, "dealid")
+
+    def is_its_deal(deal: Column) -> Column:
+        return (value_at(deal, "id") == deal_id) & (value_at(deal, "guar") == "1")
+
+    return any_of([deal_id.isNotNull() & F.exists(_listed(F.col("imp"), "pmp.deals"), is_its_deal)])
+
+
+def _listed(json: Column, path: str) -> Column:
+    return F.coalesce(_items(value_at(json, path)), F.array().cast("array<string>"))
 
 
 FORMAT = Format(

@@ -29,6 +29,8 @@ class Reason(StrEnum):
     KEY = "empty key"
     PUBLISHER = "no publisher"  #: Checked in ``aggregate``, once labels are trimmed.
     OPEN_QUOTE = "a quote that swallows the lines after it"
+    FAILED = "failed request"  #: Neither supply nor a fault of the log: it is only counted.
+    NO_REQUEST = "a response without its request"
 
 
 def checked(rows: DataFrame, raw: Mapping[str, Field], unwanted: Column) -> DataFrame:
@@ -50,14 +52,21 @@ def _checks(raw: Mapping[str, Field]) -> Iterator[tuple[Reason, Column, Column]]
     """Each check's reason, when it fails, and the value to show. In Spark, NaN exceeds every number."""
     price, below, above, weight = map(F.col, ("price_cpm", "below_cpm", "above_cpm", "auctions"))
     line, time, any_price = F.col("malformed"), F.col("time").cast("string"), F.coalesce(price, below, above)
+    written = F.col("price").cast("string")
+    if "bucket" in raw:
+        written = F.concat_ws(" or ", F.array_distinct(F.array(written, F.col("bucket").cast("string"))))
+    yield Reason.FAILED, F.col("unusable") == Reason.FAILED.value, F.lit("")
+    yield Reason.NO_REQUEST, F.col("unusable") == Reason.NO_REQUEST.value, line
     yield Reason.OPEN_QUOTE, F.col("open_quote"), F.coalesce(line, time)
     yield Reason.MALFORMED, line.isNotNull(), line
     yield Reason.TIME, F.col("local").isNull(), time
-    yield Reason.PRICE, price > MAX_PRICE, F.col("price")
-    yield Reason.NEGATIVE_PRICE, price < 0, F.col("price")
+    yield Reason.PRICE, price > MAX_PRICE, written
+    yield Reason.NEGATIVE_PRICE, price < 0, written
     for role, bound in (("below", below), ("above", above)):
         if role in raw:
             yield Reason.BOUND, price.isNull() & ~bound.between(0, MAX_PRICE), F.col(role)
+    if "bucket" in raw:
+        yield Reason.PRICE, price.isNull() & ~above.between(0, MAX_PRICE), written
     if "below" in raw and "above" in raw:
         yield Reason.BOUND, price.isNull() & (above > below), F.concat_ws(" to ", "above", "below")
     if "weight" in raw:

@@ -21,11 +21,10 @@ from pyspark.sql import functions as F
 
 from repbid.logs.cache.manifest import Day, ScanJob
 from repbid.logs.fields import Fields, segment_roles
-from repbid.logs.raw import Field, RawFrame, any_of, first_of, or_empty, trimmed
+from repbid.logs.raw import Field, RawFrame, any_of, trimmed
+from repbid.logs.scan.amounts import amounts
 from repbid.logs.scan.checks import Reason, checked
-from repbid.logs.scan.numbers import number
 from repbid.logs.scan.times import DAY, EPOCH, TIME_TYPES, Clock, div, near
-from repbid.parsing.numbers import CURRENCY_SIGNS
 from repbid.settings.logs import LogSettings
 
 
@@ -49,13 +48,13 @@ def normalized(
         if time.type in TIME_TYPES and not every_day:
             frame = frame.where(near(Field(F.col("time"), time.type), first, stop))
         types = tuple((role, field.type) for role, field in fields.columns.items())
-        spelling = (raw.decimal or logs.decimal, fields.time_format, fields.cpm_per_unit)
+        spelling = (raw.decimal or logs.decimal, fields.time_format, tuple(fields.cpm_per_unit.items()))
         alike[types, spelling, frame.schema.simpleString()].append(frame)
     for (types, (decimal, time_format, cpm_per_unit), _), frames in alike.items():
         raw_fields = {role: Field(F.col(role), kind) for role, kind in types}
         seconds = clock.unix_seconds(raw_fields["time"], time_format)
         parsed = union(frames).withColumns(
-            {"seconds": seconds, **_amounts(raw_fields, decimal, cpm_per_unit, logs)}
+            {"seconds": seconds, **amounts(raw_fields, decimal, dict(cpm_per_unit), logs)}
         )
         timed = parsed.withColumn("local", clock.local_seconds(F.col("seconds"), first, stop))
         dated = timed.withColumn("epoch_day", div(F.col("local"), DAY).cast("int"))
@@ -78,6 +77,7 @@ def _by_role(raw: RawFrame, fields: Fields) -> DataFrame:
     """The raw values, under the names of their roles."""
     flags = {
         "malformed": (raw.malformed, F.lit(None).cast("string")),
+        "unusable": (raw.unusable, F.lit(None).cast("string")),
         "open_quote": (raw.open_quote, F.lit(False)),
         "filler": (raw.filler, F.lit(False)),
         "skip": (fields.skip, F.lit(False)),
@@ -88,29 +88,6 @@ def _by_role(raw: RawFrame, fields: Fields) -> DataFrame:
         *((default if own is None else own).alias(name) for name, (own, default) in flags.items()),
         raw.tag.alias("tag"),
     )
-
-
-def _amounts(raw: dict[str, Field], decimal: str | None, unit: float, logs: LogSettings) -> dict[str, Column]:
-    """The weight, and the prices in CPM. A price in a currency without a ``rate`` is left unconverted."""
-    rate, sign = F.lit(1.0), CURRENCY_SIGNS.get(logs.currency, "")
-    if "currency" in raw:
-        code, rates = (
-            F.upper(F.trim(or_empty(raw["currency"].label))),
-            {"": 1.0, logs.currency: 1.0, **logs.rates},
-        )
-        rate, sign = first_of((code == name, value) for name, value in rates.items()), ""
-    scale = unit * F.coalesce(rate, F.lit(1.0))
-
-    def cpm(role: str) -> Column:
-        return number(raw[role], decimal, sign) * scale if role in raw else F.lit(None).cast("double")
-
-    return {
-        "price_cpm": F.when(F.col("is_bid"), cpm("price")),
-        "below_cpm": cpm("below"),
-        "above_cpm": cpm("above"),
-        "auctions": number(raw["weight"], decimal, sign) if "weight" in raw else F.lit(1.0),
-        "rate": rate,
-    }
 
 
 def _unwanted(job: ScanJob) -> Column:
