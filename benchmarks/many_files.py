@@ -9,15 +9,18 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from datetime import date, timedelta
 from functools import partial
+from itertools import groupby
 from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from pyspark.sql import functions as F
 
 from benchmarks.markdown import print_table
 from repbid.logs import read_logs
+from repbid.logs.cache.manifest import CacheEntry, CacheManifest
 from repbid.logs.fields import wanted_columns
+from repbid.logs.files.dataset import LogDataset
 from repbid.logs.files.local import LocalStorage
 from repbid.logs.formats import format_of
 from repbid.settings import Settings
@@ -71,6 +74,41 @@ def sniffing(form: str, rows: int, count: int) -> list[object]:
         return [form, f"{rows:,}", f"{(time.process_time() - began) / count * 1000:.2f}"]
 
 
+def choosing(count: int, new: int) -> list[object]:
+    """The driver's own work, without Spark: to list, sniff and group files, then with a few more."""
+    with tempfile.TemporaryDirectory() as scratch:
+        logs, days = settings_for(Path(scratch)).logs, [FIRST + timedelta(n) for n in range(DAYS + 1)]
+        form, no_spark = format_of(logs), cast(Any, None)
+        wanted, entries, digests = wanted_columns(logs, form.defaults), list[CacheEntry](), dict[int, int]()
+
+        def choose(expected: int) -> str:
+            began = time.process_time()
+            dataset = LogDataset.open(no_spark, logs, least_bytes=0)
+            dataset.drop_copies(form.sniff, wanted, digests)
+            manifest = CacheManifest(dataset.files, entries, days, FIRST)
+            (job,) = manifest.jobs()
+            (group,) = dataset.groups(job.files, form.sniff, wanted)
+            assert len(group.files) == expected
+            by_day = groupby(job.files, lambda file: date.fromisoformat(file.folder[-10:]))
+            tags = {day: sorted(file.tag for file in files) for day, files in by_day}
+            spans = {day: (found[0], found[-1]) for day, found in tags.items()}
+            manifest.record(spans, (), dataset.changed(job.files), additive=True)
+            entries.extend(manifest.added)
+            digests.update(dataset.digests)
+            return f"{time.process_time() - began:.2f}"
+
+        for number in range(count):
+            write_file(Path(scratch), str(number), days[number * DAYS // count], 2)
+        before, first = _peak_megabytes(), choose(count)
+        for number in range(new):
+            write_file(Path(scratch), str(number), days[-1], 2)
+        return [f"{count:,}", first, choose(new), f"{_peak_megabytes() - before:,.0f}"]
+
+
+def _peak_megabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
 def runs(count: int, new: tuple[int, ...]) -> list[object]:
     """A first run over ``count`` files, a cached run for each number of ``new`` ones, and a plain groupBy."""
     spark = local_session()
@@ -98,7 +136,7 @@ def runs(count: int, new: tuple[int, ...]) -> list[object]:
                 write_file(folder, str(number), FIRST + timedelta(day), ROWS)
             total += more
             cached.append(run(folder, total))
-        python = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        python = _peak_megabytes()
         java: Any = spark._jvm
         pools = java.java.lang.management.ManagementFactory.getMemoryPoolMXBeans()
         heap = sum(pool.getPeakUsage().getUsed() for pool in pools if "Old" in pool.getName()) / 2**20
@@ -120,6 +158,8 @@ def main(quick: bool = False) -> None:
     ]
     print_table("Sniffing", ["Format", "Rows a file", "ms a file"], sniffed)
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        header = ["Files", "First run, s", f"With {new[1]} new, s", "Memory, MB"]
+        print_table("The driver's work", header, pool.map(partial(choosing, new=new[1]), sizes))
         rows = list(pool.map(partial(runs, new=new), sizes))
     times = ["First run, s", "Plain groupBy, s", *(f"{more:,} new, s" for more in new)]
     print_table("Local files", ["Files", *times, "Python, MB", "Old heap, MB"], rows)

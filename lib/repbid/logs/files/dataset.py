@@ -26,6 +26,9 @@ from repbid.words import plural, some
 #: How many files with faults one message names.
 _MOST_PROBLEMS = 10
 
+#: More titles than this make a query slow to build.
+_MOST_TITLES = 100
+
 #: The digest of a file without rows. Idle hours give many such files, and they are no copies.
 _NO_ROWS = 0
 
@@ -184,7 +187,10 @@ class LogDataset:
         """CSV files that differ only in their titles, as dated ones do, are read together."""
         if not isinstance(shape, CsvDialect):
             return shape
-        return replace(shape, titles=tuple({title for file in files for title in self._shapes[file].titles}))
+        each = {self._shapes[file].titles for file in files}
+        # Spark drops a file's first line by itself, so that title is needed only where it comes again.
+        start = 1 if len(each) > _MOST_TITLES else 0
+        return replace(shape, titles=tuple({title for titles in each for title in titles[start:]}))
 
 
 def _labels(folder: str, wanted: set[str]) -> frozenset[str]:
