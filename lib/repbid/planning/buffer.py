@@ -19,6 +19,7 @@ import numpy as np
 
 from repbid.arrays import Floats, ratio, sum_by
 from repbid.planning.flights import Flights
+from repbid.planning.problem import targets
 from repbid.planning.program import Fit, Placement, Program
 from repbid.planning.uncertainty import FINISHED, Errors
 from repbid.settings.plan import PlanSettings
@@ -33,6 +34,8 @@ MOST_SPARE, MOST_REPLAN_SPARE = 6.0, 10.0
 RESERVE = 0.3
 #: That lowers the target of what is owed by at most this many times as much.
 MOST_RESERVE = 4.0
+#: On its last day it keeps this many times ``margin`` of its savings.
+SAVINGS_KEPT = 7.0
 #: If demand rises by 1%, the lowest mean price at which it can be met rises by about this many percent.
 PRICE_PER_DEMAND = 0.7
 #: A buffer stops short of filling its pools, because no contract could then choose its prices.
@@ -69,8 +72,7 @@ def place_with_buffer(
     firm = np.where(buffered, firm, 1)
     full = np.where(buffered, np.maximum(np.minimum(wanted, most), firm), 1)
 
-    reserve = RESERVE * settings.margin * np.minimum(ratio(flights.goal, flights.owed), MOST_RESERVE)
-    target = flights.target * (1 - reserve.clip(max=0.5) * ~flights.last_day)
+    target = _target_with_reserve(flights, settings)
     placed = program.place(flights.demand * full, target)
     factor = np.maximum(full / (1 + _lifts(program, placed) / PRICE_PER_DEMAND), firm)
     if np.allclose(factor, full, rtol=1e-3):
@@ -101,6 +103,18 @@ def _factors(flights: Flights, errors: Errors, settings: PlanSettings) -> tuple[
         lead = (ratio(owed - left_for_last_day, 1 - last_part) - owed).clip(0)
     full = np.maximum((1 + ratio(lead + spare(FULL_SPARE), owed)) / (1 - margin), outlasting(FULL_DEVIATIONS))
     return full, np.maximum(1 + ratio(spare(FIRM_SPARE), owed), outlasting(FIRM_DEVIATIONS))
+
+
+def _target_with_reserve(flights: Flights, settings: PlanSettings) -> Floats:
+    """The mean price to aim at. It leaves some of the budget for days that turn out dear.
+
+    The last day may use that, but only a part of what the flight has saved.
+    """
+    own, margin = targets(flights.contracts), settings.margin
+    reserve = RESERVE * margin * np.minimum(ratio(flights.goal, flights.owed), MOST_RESERVE)
+    saved = np.subtract(flights.target, own, out=np.zeros(len(own)), where=flights.target > own)
+    last = flights.target - saved * min(SAVINGS_KEPT * margin, 1)
+    return np.where(flights.last_day, last, flights.target * (1 - reserve.clip(max=0.5)))
 
 
 def _lifts(program: Program, placed: Placement) -> Floats:
