@@ -140,6 +140,8 @@ def test_requests_that_would_be_misread_are_refused(bidder):
         bidder.bid("news", {"region": 1.5, "device": "phone"})
     with pytest.raises(InputError, match=r"region is \['CA', 'NY'\].*logs.multi_valued"):
         bidder.bid("news", {"region": ["CA", "NY"], "device": "phone"})
+    with pytest.raises(InputError, match="flat list"):
+        bidder.bid("news", {"region": [["CA"]], "device": "phone"})
     with pytest.raises(InputError, match="one length"):
         bidder.bid_batch("news", {"region": ["CA"], "device": ["phone", "tv"]})
     with pytest.raises(InputError, match="not rows"):

@@ -27,7 +27,7 @@ from repbid.server.plans import Plans
 from repbid.serving.counts import open_counts
 from repbid.settings import Settings
 
-#: How long a body may take to arrive.
+#: How long a body may take to arrive, from its first bytes.
 BODY_SECONDS = 5
 
 _JSON, _UNCACHED = "application/json", {"cache-control": "no-store"}
@@ -124,19 +124,21 @@ def _host(request: Request, headers: dict[bytes, bytes]) -> str:
 
 
 async def _body(request: Request, headers: dict[bytes, bytes]) -> bytes:
-    """The body, unpacked. No more than the limit is ever held."""
+    """The body, unpacked. Reading stops once it is over the limit."""
     if int(headers.get(b"content-length", 0)) > MAX_BYTES:
         raise BadRequest(_TOO_LARGE, 413)
-    body, more = b"", True
-    try:
-        async with asyncio.timeout(BODY_SECONDS):
-            while more:  # A client that leaves ends the body too.
-                message = await request.receive()
-                body, more = body + message.get("body", b""), message.get("more_body", False)
-                if len(body) > MAX_BYTES:
-                    raise BadRequest(_TOO_LARGE, 413)
-    except TimeoutError:
-        raise BadRequest(f"The body did not arrive within {BODY_SECONDS} seconds.", 408) from None
+    message = await request.receive()
+    body = message.get("body", b"")
+    if message.get("more_body"):  # Most bodies come whole, and are spared the cost of a timer.
+        try:
+            async with asyncio.timeout(BODY_SECONDS):
+                while message.get("more_body") and len(body) <= MAX_BYTES:
+                    message = await request.receive()
+                    body += message.get("body", b"")
+        except TimeoutError:
+            raise BadRequest(f"The body did not arrive within {BODY_SECONDS} seconds.", 408) from None
+    if len(body) > MAX_BYTES:
+        raise BadRequest(_TOO_LARGE, 413)
     encoding = headers.get(b"content-encoding", b"identity").lower()
     if encoding == b"identity":
         return body

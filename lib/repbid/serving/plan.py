@@ -113,10 +113,12 @@ class ServingPlan:
 
         Without a ``stretch``, ``may_bid`` alone decides; that is right only if the timetable is not timed.
         """
-        try:
-            segment, targeted = self.segments.known.get(tuple(map(request.get, self.names))), None
-        except TypeError:  # A list.
-            segment = None
+        segment = targeted = None
+        if not self.segments.has_lists:  # Most requests then hold a segment's labels as they stand.
+            try:  # noqa: SIM105 - suppress is too slow here.
+                segment = self.segments.known.get(tuple(map(request.get, self.names)))
+            except TypeError:
+                pass
         if segment is None:
             segment, targeted = self.segments.find(request)
         if stretch is not None:

@@ -24,7 +24,9 @@ class _Labels(dict[str, str]):
         # The plan's own labels stay as they are, because the first release kept 101.0 apart from 101.
         self.name, self._rule, self._planned = name, rule, frozenset(planned)
 
-    def __missing__(self, raw: str) -> str:
+    def __missing__(self, raw: Any) -> str:
+        if not isinstance(raw, str):  # Only texts are remembered, because True equals 1.
+            return self.of(raw)
         text = raw.strip()
         label = text if text in self._planned else self._rule.label(text)
         if len(self) >= _REMEMBERED:
@@ -39,7 +41,10 @@ class _Labels(dict[str, str]):
         if isinstance(texts, str):
             return self[texts]
         # Lists seldom repeat but their values do, and to label them one by one first changes nothing.
-        labels = {self[text] if type(text) is str else self.of(text) for text in texts}
+        try:
+            labels = set(map(self.__getitem__, texts))
+        except TypeError:
+            raise InputError(f"{self.name} is {value!r}. Give one value, or a flat list of values.") from None
         if not self._rule.multi_valued and len(labels - {""}) > 1:
             raise InputError(
                 f"{self.name} is {list(texts)!r}, but the plan has one value of it in an auction. "
@@ -74,6 +79,7 @@ class Segments:
             _Labels(name, labeling.rule(name), (labels[i] for labels in self.known))
             for i, name in enumerate(names)
         ]
+        self.has_lists = bool(labeling.multi_valued)
         self._targeted: dict[tuple[str, ...], Targeted] = {}
 
     def labels_in(self, key: str) -> tuple[str, ...]:
