@@ -66,6 +66,11 @@ def test_a_contract_shows_its_chance_pace_and_prices():
     assert "as of 2026-06-15 12:00 EDT" in text(html)
 
 
+def test_only_a_flight_that_has_its_goal_is_certain_to_finish():
+    chances = [cells(page(plan(finish_chance=1.0, delivered_impressions=n)))[2] for n in (9_000, 10_000)]
+    assert chances == ["over 99%", "100%"]
+
+
 def test_rows_of_the_first_release_show_dashes_for_what_they_lack():
     html = page(plan())
     assert cells(html)[2:5] == ["-", "30% 3,000 of 10,000", "-"]

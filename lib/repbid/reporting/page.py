@@ -96,6 +96,10 @@ def _standing(row: Row, run: PublishedRun) -> Row:
     end = "open" if row["end_date"] == OPEN_END else str(row["end_date"])
     return {
         "delivered": delivered,
+        # Only a finished flight is certain to finish.
+        "finish_chance": 0.999
+        if row["finish_chance"] == 1 and delivered < 0.99 * goal
+        else row["finish_chance"],
         "idle": row["status"] in _IDLE,
         "done": delivered / goal if goal else None,
         "line": line / goal if paced else None,
@@ -150,7 +154,8 @@ def _lead(part: float) -> str:
 
 
 def _segment_label(key: str) -> str:
-    return ", ".join(f"{name} = {value}" for name, value in segment_values(key).items()) or "all traffic"
+    pairs = (f"{name} = {value or '(none)'}" for name, value in segment_values(key).items())
+    return ", ".join(pairs) or "all traffic"
 
 
 def _template_environment() -> Environment:
