@@ -19,9 +19,12 @@ from tests.integration.platforms import (
     installed,
     succeed,
 )
+from tests.server.rig import Process, configure
+from tests.serving.rows import row, store
 
 SPARK_3 = "3.5.4"  # As in AWS Glue 5.0.
-DEPENDENCIES = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+DEPENDENCIES = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["serve"]
 LIBRARIES = [Requirement(line) for line in DEPENDENCIES if not line.startswith("pyspark")]
 
 
@@ -48,13 +51,16 @@ def test_spark_3_5_with_delta_3_3(wheel, world, reference, reference_cells, tmp_
     assert dict(zip(reference_cells, answers[3:], strict=True)) == reference_cells
 
 
-def test_spark_4_0_0_with_the_lowest_version_of_every_library(wheel, world, reference):
+def test_spark_4_0_0_with_the_lowest_version_of_every_library(wheel, world, reference, tmp_path):
     floors = {r.name: next(s.version for s in r.specifier if s.operator == ">=") for r in LIBRARIES}
     floors["pyspark"] = "4.0.0"
     python = environment("lowest", *(f"{name}=={version}" for name, version in floors.items()))
     pip_install(python, wheel)
     found = installed(python)
     assert {name: Version(found[name]) for name in floors} == {n: Version(v) for n, v in floors.items()}
+
+    with Process(configure(store(tmp_path, row())), ("env", "-i", python.with_name("repbid"))) as server:
+        assert server.notify(server.ready().bid()) == 204
 
     steps = [*commands(world.config, "report.html"), ["command", "demo"], ["command", "run", "--help"]]
     assert_done(drive(world.folder, steps, python))
