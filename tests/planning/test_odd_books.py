@@ -1,9 +1,14 @@
 """Every book gets a sound plan: tiny, huge, overbooked, priceless, finished or far in the future."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from tests.planning.books import book, by, contract, planned
+from repbid.model.dayparts import DayParts
+from tests.planning.books import at, book, by, contract, planned
+
+IDLE = ("finished", "ended", "paused", "draft")
 
 
 def odd_book(rng):
@@ -32,12 +37,35 @@ def odd_book(rng):
     return book(*contracts, rows=rows, forecast=forecast if rng.random() < 0.3 else None, **sources)
 
 
+def with_line_items(inputs, rng):
+    """The same book with statuses, times, day parts, shares and pacing, and perhaps as a replan."""
+
+    def changed(c):
+        first, last = ((day - at(0).date()).days for day in (c.start_date, c.end_date))
+        hours = rng.choice(["", "", "06:00-10:30", "Mon 22:00-02:00", "Sat-Sun 00:00-24:00", "09:59-10:00"])
+        share = [None, None, None, 0.3, 1.0][rng.integers(5)]
+        return replace(
+            c,
+            status=str(rng.choice(["active"] * 5 + ["paused", "draft"])),
+            start_time=at(24 * first + 7.5) if rng.random() < 0.2 else None,
+            end_time=at(24 * last + 13) if rng.random() < 0.2 else None,
+            dayparts=DayParts.parse(hours) if hours else DayParts(),
+            share=share,
+            impressions=0 if share else c.impressions,
+            pacing=str(rng.choice(["even", "front_loaded", "asap"])),
+            rate_cpm=5.0,
+        )
+
+    as_of = [None, at(0), at(10.25), at(23.99)][rng.integers(4)]
+    return replace(inputs, contracts=tuple(map(changed, inputs.contracts)), as_of=as_of)
+
+
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", [*range(100), 521, 589])
 def test_an_odd_book_gets_a_sound_plan(seed):
     rng = np.random.default_rng(seed)
     plan = planned(
-        odd_book(rng),
+        with_line_items(odd_book(rng), rng) if seed % 2 else odd_book(rng),
         columns={"price_below": "bid"} if rng.random() < 0.3 else None,
         objective=str(rng.choice(["l2", "kl"])),
         margin=rng.choice([0, 0.1, 0.5]),
@@ -46,10 +74,13 @@ def test_an_odd_book_gets_a_sound_plan(seed):
     rows = by(plan.plans)
     for row in rows.values():
         assert 0 <= row["expected_impressions"] <= row["demand"]
-        assert row["demand"] <= max(row["goal_impressions"] - row["delivered_impressions"], 0) + 1e-6
+        owed = max(row["goal_impressions"] - row["delivered_impressions"], 0)
+        assert row["share"] or row["demand"] <= owed + 1e-6
+        assert row["finish_chance"] is None or 0 <= row["finish_chance"] <= 1
+        assert row["status"] != "ok" or not row["flight_shortfall"]
         assert row["status"] != "ok" or row["shortfall"] <= 1e-5 * row["demand"]
         assert row["reason"].endswith(".")
         assert not {"nan", "inf"} & set(row["reason"].replace("%", " ").replace("(", " ").split())
     for bids in plan.bid_tables.to_pylist():
         assert 0 <= bids["daily_cap"] <= bids["remaining_impressions"]
-        assert not bids["contract_id"] or rows[bids["contract_id"]]["status"] not in ("finished", "ended")
+        assert not bids["contract_id"] or rows[bids["contract_id"]]["status"] not in IDLE

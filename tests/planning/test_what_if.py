@@ -79,6 +79,22 @@ def test_targeting_that_matches_nothing_names_the_nearest_value():
     assert "CA" in found.summary
 
 
+def test_a_day_part_is_assessed_on_its_own_hours_and_a_paused_rival_takes_nothing():
+    held = contract("held", 20_000, status="paused", priority=1)
+    found = assess(book(held), DAY, SETTINGS, contract("new", 6000, dayparts="06:00-12:00", status="draft"))
+    assert (found.fits, found.shortfall, len(found.displaced)) == (False, pytest.approx(1000), 0)
+    evening = contract("evening", 5000, dayparts="18:00-24:00")
+    assert assess(book(evening), DAY, SETTINGS, contract("new", 5000, dayparts="06:00-12:00")).fits
+
+
+def test_a_share_of_voice_with_no_end_is_assessed_for_four_weeks():
+    proposal = contract("new", "50%", end_date=None, priority=1, rate_cpm=10)
+    found = assess(book(contract("old", 12_000, priority=2)), DAY, SETTINGS, proposal)
+    assert found.displaced["impressions_lost"].tolist() == [2000]
+    assert "28,000 impressions" in found.summary
+    assert "earns 280.00" in found.summary
+
+
 @pytest.mark.parametrize(
     ("proposal", "field"),
     [

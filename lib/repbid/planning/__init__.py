@@ -1,4 +1,7 @@
-"""One publisher's day: from histograms and contracts to the rows of four tables. No Spark, no files."""
+"""One publisher's day: from histograms and contracts to the rows of four tables. No Spark, no files.
+
+``day.plan_day`` lists the steps, and ``program`` derives the optimisation at their heart.
+"""
 
 from repbid.model.inputs import PublisherInputs, history_start
 from repbid.planning.bids import idle_rows

@@ -8,14 +8,14 @@ A flight misses in one of two ways, which are taken as independent and log-norma
   day owes, and the logarithm of their wins has the error e.
 
 With Phi the normal distribution function, the chance of neither is about Phi(log h / s) * Phi(log f / e).
-Both factors count only what is owed up to ``FINISHED`` of the goal. On a last day that is planned once, the
-second way includes the first.
+Both factors count only what is owed up to ``FINISHED`` of the goal. On the last day the same traffic decides
+both, so the chance is the smaller factor.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from repbid.arrays import Bools, Floats, ratio
 from repbid.planning.day import Day
@@ -25,6 +25,8 @@ from repbid.planning.uncertainty import FINISHED
 LIKELY = 0.8
 #: A replan is followed by another within hours, so it waits for stronger evidence.
 LIKELY_IN_REPLANS = 2 / 3
+#: Traffic counts as poor if it is lower with only this chance.
+POOR_TRAFFIC = 0.1
 #: A final price that is less than this part over the target is rounding.
 PRICE_TOLERANCE = 1e-3
 #: What a last day that is still to come usually bids for, over what it owes, in a book with room.
@@ -61,9 +63,9 @@ def forecast_outlook(day: Day) -> Outlook:
     has_goal = np.array([contract.active and contract.share is None for contract in flights.live], bool)
     # With no margin the user asked for bids that just meet the forecast, which is no fault of the book.
     risk = chance if day.settings.plan.margin > 0 else fits
-    at_risk = has_goal & ((shortfall > 0) | (risk < (LIKELY_IN_REPLANS if flights.replan else LIKELY)))
+    at_risk = (shortfall > 0) | (has_goal & (risk < (LIKELY_IN_REPLANS if flights.replan else LIKELY)))
     error = np.where(last_day, day.errors.last_day[now], day.errors.flight[now])
-    poor = np.where(last_day, last_bid, headroom * owed) * np.exp(-1.28 * error)
+    poor = np.where(last_day, last_bid, headroom * owed) * np.exp(ndtri(POOR_TRAFFIC) * error)
     final_price = _final_price(day, owed - shortfall)
     return Outlook(
         chance=np.where(has_goal, chance, np.nan),

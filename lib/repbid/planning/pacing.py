@@ -12,6 +12,8 @@ from repbid.planning.problem import granted
 from repbid.planning.program import Fit, Program
 from repbid.settings.plan import PlanSettings
 
+#: A curve that never quite reaches zero can leave today fewer wins than the solver can resolve.
+NEGLIGIBLE_WINS = 1e-6
 #: With less headroom than this, what the goals need of today overrides ``plan.ahead``.
 CROWDED = 1.25
 #: ``plan.behind`` by default, in multiples of ``plan.ahead``. Replans can catch up within hours.
@@ -62,7 +64,8 @@ def pace_today(
     min_wins = np.minimum(needed, counted)
     firm_wins = np.where(last_day, needed * buffered.firm[now], min_wins)
     min_wins, wins = _fit_today(program, fit, min_wins, firm_wins, np.maximum(wins, firm_wins), settings)
-    return Pace(min_wins, wins, _price_limits(buffered, wins), most)
+    wins[wins < NEGLIGIBLE_WINS] = 0
+    return Pace(np.minimum(min_wins, wins), wins, _price_limits(buffered, wins), most)
 
 
 def _limits(

@@ -23,10 +23,10 @@ Only today's part of the optimum is used. The next plan solves the program again
 which is receding-horizon control. The program takes the forecast as certain; ``buffer`` enlarges d_j to
 allow for its errors, and ``pacing`` holds today's part near the even line.
 
-Sources. The objective and the spend constraint: Ghosh, McAfee, Papineni and Vassilvitskii, "Bidding for
-Representative Allocations for Display Advertising", WINE 2009. Planning a whole book on a forecast, and
-solving again as delivery comes in: Chen et al., "Ad Serving Using a Compact Allocation Plan", EC 2012, and
-Bharadwaj et al., "SHALE: An Efficient Algorithm for Allocation of Guaranteed Display Advertising", KDD 2012.
+Sources. The objective and the spend constraint are from Ghosh et al., "Bidding for Representative
+Allocations for Display Advertising" (2009). Planning a whole book offline on a forecast, and serving from a
+few numbers for each contract, follows Chen et al., "Ad Serving Using a Compact Allocation Plan" (2012), and
+Bharadwaj et al., "SHALE: An Efficient Algorithm for Allocation of Guaranteed Display Advertising" (2012).
 """
 
 from dataclasses import dataclass, replace

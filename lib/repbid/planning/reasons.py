@@ -147,10 +147,11 @@ class _Explainer:
         flights, contract, missed = self.flights, self.flights.live[j], self.outlook.shortfall[j]
         supply = flights.supply[j] / flights.in_sight[j]
         if missed:
+            goal = contract.impressions or flights.owed[j]
             others = [self._with_rank(k, j) for k in self.day.fit.rivals.get(j, ())]
             return (
                 f"The flight is forecast to end {count(missed)} impressions short "
-                f"({percent(missed / contract.impressions)} of its goal). Its targeting has "
+                f"({percent(missed / goal)} of its goal). Its targeting has "
                 f"{count(supply)} auctions left"
                 f"{f', shared with {some(others)}' if others else ''}. {_remedy(contract, bool(others))}"
             )
