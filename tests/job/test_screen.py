@@ -31,3 +31,10 @@ def test_one_target_far_from_the_market_is_named():
         (warning,) = screen.warnings
         assert len(passed) == 1
         assert f"target_cpm of odd is over 50 times {side}" in warning
+
+
+def test_bounds_in_the_wrong_unit_are_caught_where_no_price_is_exact():
+    publisher = book(contract("a", 10, 4.0), rows=[(-1, "a", None, 4000.0, float("inf"), 100)])
+    screen = Screen(Inputs(settings(), publisher.contracts, None, None), DAY, Standing(set(), {}))
+    assert list(screen.fit_to_plan([publisher])) == []
+    assert "1,000 times higher" in screen.refused["news"]

@@ -14,10 +14,13 @@ from repbid.words import some
 def price_ratios(publisher: PublisherInputs, start: date, end: date) -> dict[str, float]:
     """The publisher's typical bid over the target of each contract that runs between two days, by id."""
     cells = publisher.cells
-    bids = cells.exact & (cells.low > 0) & (cells.auctions > 0)
+    price = np.where(np.isfinite(cells.high), cells.high, cells.low)  # A bound, where the price is hidden.
+    bids = (price > 0) & (cells.auctions > 0)
+    if (bids & cells.exact).any():
+        bids &= cells.exact
     if not bids.any():
         return {}
-    typical = float(np.exp(np.average(np.log(cells.low[bids]), weights=cells.auctions[bids])))
+    typical = float(np.exp(np.average(np.log(price[bids]), weights=cells.auctions[bids])))
     running = (c for c in publisher.contracts if c.active and c.start_date <= end and c.end_date >= start)
     return {c.contract_id: typical / c.target_cpm for c in running if c.target_cpm}
 
@@ -31,8 +34,9 @@ def wrong_unit(ratios: Collection[float], settings: Settings) -> str | None:
     gap = f"{ratio:,.0f} times higher" if ratio > 1 else f"{1 / ratio:,.0f} times lower"
     return (
         f"{settings.logs.name}: a typical bid is {gap} than target_cpm in {settings.contracts.name}, "
-        "so one of them looks like the wrong unit. Correct logs.price_unit (cpm, cpm_micros or "
-        "per_impression) or give the targets as CPM. If both are right, raise limits.max_price_ratio."
+        "so one of them looks like the wrong unit. Correct logs.price_unit or logs.units (cpm, "
+        "cpm_micros or per_impression), or give the targets as CPM. If both are right, raise "
+        "limits.max_price_ratio."
     )
 
 
