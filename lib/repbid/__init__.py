@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from repbid.settings import load_settings
     from repbid.spark import spark_session
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "InputError",
