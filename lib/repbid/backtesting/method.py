@@ -87,7 +87,7 @@ class Method:
             earlier_plans=self._records,
         )
         try:
-            plan = plan_publisher(inputs, self._day, self.settings, market=self._forecast)
+            plan = plan_publisher(inputs, self._day, self.settings, fitted=self._forecast)
         except PlanError as error:
             when = f"{self._day} as of {as_of:%H:%M} UTC" if inputs.as_of else self._day
             self.warnings.append(f"{self.name} has no plan for {when}, so its last plan stays. {error}")

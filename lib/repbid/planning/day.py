@@ -134,6 +134,7 @@ def plan_day(inputs: PublisherInputs, day: date, settings: Settings, fitted: For
     flights = read_flights(inputs, day, settings, forecast)
     program = Program(flights, forecast, settings)
     fit = program.fit()
+    # A flight's risk ignores lower priorities, which would give way to it. The room for its buffer does not.
     headroom = room = program.headroom(yielding=np.ones(len(fit.today), bool))
     if len(set(flights.priority)) > 1:
         room = program.headroom(yielding=fit.shortfall > 0)

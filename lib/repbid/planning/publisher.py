@@ -31,14 +31,14 @@ class PublisherPlan:
 
 
 def plan_publisher(
-    inputs: PublisherInputs, day: date, settings: Settings, *, market: Forecast | None = None
+    inputs: PublisherInputs, day: date, settings: Settings, *, fitted: Forecast | None = None
 ) -> PublisherPlan:
     """Plan ``day`` from what ``inputs`` holds of the time before it, or the rest of it from ``inputs.as_of``.
 
-    Pass ``market`` to reuse the result of ``fit_forecast`` for the same inputs and day.
+    Pass ``fitted`` to reuse the result of ``fit_forecast`` for the same inputs and day.
     Raises ``PlanError`` if the solver does not converge or the stored bids would miss the plan.
     """
-    solved = plan_day(inputs, day, settings, market)
+    solved = plan_day(inputs, day, settings, fitted)
     landscapes, plans, bid_tables = landscape_rows(solved), plan_rows(solved), bid_rows(solved)
     verify(bid_tables, period_landscapes(solved) if any(solved.problem.minutes) else landscapes, plans)
     bid_tables = with_rules(bid_tables, inputs.contracts, inputs.cells.labeling, inputs.cells.segments)
