@@ -43,6 +43,11 @@ def call(function, *args):
     getattr(repbid, function)(*args, **given)
 
 
+def downloads():
+    """The packages that the session asked Maven for."""
+    return repbid.spark_session().conf.get("spark.jars.packages", None)
+
+
 def connect(url):
     from pyspark.sql import SparkSession
 
