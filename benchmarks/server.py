@@ -89,7 +89,7 @@ def main(quick: bool = False) -> None:
     """Print both tables."""
     if shutil.which("wrk") is None:
         sys.exit("This benchmark needs wrk on PATH.")
-    rates(rounds=1 if quick else 5, seconds=1 if quick else 2)
+    rates(rounds=1 if quick else 7, seconds=1)
     memory(20_000 if quick else 1_000_000)
 
 
