@@ -50,7 +50,12 @@ def run_side(side: str, folders: list[Path], lib: Path = ROOT / "lib", *, comet:
     done = subprocess.run([*command, *folders], env=env | {"PYTHONPATH": str(lib)}, capture_output=True)
     if done.returncode:
         raise RuntimeError(done.stderr.decode())
-    return json.loads(done.stdout.splitlines()[-1])[-1]
+    found = json.loads(done.stdout.splitlines()[-1])[-1]
+    print(
+        f"{side} in {lib}, {folders[-1].name}: {found['seconds']:.1f} s, {found['cpu']:.1f} s of CPU",
+        flush=True,
+    )
+    return found
 
 
 def compare(case: Case, data: Path, release: Path) -> list[object]:

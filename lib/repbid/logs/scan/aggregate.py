@@ -23,7 +23,7 @@ from repbid.spark.compat import valid_utf8
 
 def histograms(auctions: DataFrame, logs: LogSettings) -> DataFrame:
     """Rows of ``histograms.COLUMNS``: the histograms, and a count for each day and reason."""
-    gathered = _gathered(_hours_apart(_cells(_price_and_hour(binned(auctions, logs), logs), logs)), logs)
+    gathered = _gathered(_hours_apart(_cells(binned(auctions, logs), logs)), logs)
     named = gathered.withColumns(labels(logs))
     fault, is_nameless = F.col("fault"), F.col("publisher") == ""
     checked = F.when(is_nameless & (fault == PRICES), FAULTS[Reason.PUBLISHER])
@@ -48,19 +48,40 @@ def histograms(auctions: DataFrame, logs: LogSettings) -> DataFrame:
     )
 
 
-def _price_and_hour(rows: DataFrame, logs: LogSettings) -> DataFrame:
-    """Each row twice: with its price's code, and with minus one minus its hour's."""
-    micros, is_hour = F.col("micros"), F.col("code") < 0
+def _cells(rows: DataFrame, logs: LogSettings) -> DataFrame:
+    """One row for each cell, and for each piece of evidence. An hour's cell has minus one minus its code.
+
+    This step's time goes to hashing keys, so it leaves out the columns that the settings make constant. No
+    key is null, because Spark's fast hash map takes no such row. Evidence is a key, in the publisher's place,
+    because a text among the sums would make Spark sort every row.
+    """
+    is_auction, micros = F.col("reason").isNull(), F.col("micros")
+    place = F.find_in_set("reason", F.lit(",".join(FAULTS))) + (min(FAULTS.values()) - 1)
+    roles = [*segment_roles(logs), *(["contract"] if logs.records_wins else [])]
+    keys = {
+        "day": F.coalesce("day", F.lit(EPOCH)),
+        "fault": F.coalesce(place, F.lit(PRICES)),
+        "publisher": or_empty(F.when(is_auction, F.col("publisher")).otherwise(F.col("evidence"))),
+        **{role: or_empty(F.when(is_auction, F.col(role))) for role in roles},
+        **({"floor": F.coalesce("floor", F.lit(0))} if logs.columns.price_below else {}),
+    }
     is_priced = (F.col("kind") == EXACT) & (micros > 0)
-    hour_code = F.coalesce("hour", F.lit(0)) * 2 + is_priced.cast("long")
-    log_price = F.when(is_priced, F.floor(F.col("weight") * F.log(micros / MICROS) * LOG_UNITS + 0.5))
-    both = rows.withColumns(
-        {"price_code": F.col("code"), "hour_code": -1 - hour_code, "log_price": log_price.otherwise(0)}
+    log_price = F.floor(F.col("weight") * F.log(micros / MICROS) * LOG_UNITS + 0.5)
+    twice = rows.select(
+        *(key.alias(name) for name, key in keys.items()),
+        *(sums := ["units", "excess", "rows", "first_tag", "last_tag"]),
+        F.when(is_priced, log_price).otherwise(0).alias("log_price"),
+        F.col("code").alias("price"),
+        (-1 - F.col("hour") * 2 - is_priced.cast("long")).alias("hour"),
+    ).unpivot([*keys, *sums, "log_price"], ["price", "hour"], "cell_of", "code")
+    excess = F.when(F.col("code") < 0, F.col("log_price")).otherwise(F.col("excess"))
+    # A sum that overflows is null, whatever the session's ANSI mode. Only weights can come near.
+    total = F.try_sum if logs.columns.weight else F.sum
+    cells = twice.groupBy(*keys, F.coalesce("code", F.lit(-1)).alias("code")).agg(
+        total("units").alias("units"), total(excess).alias("excess"), *_totals()
     )
-    keys = ("day", "reason", "evidence", "publisher", "contract", *segment_roles(logs), "floor")
-    sums = ("units", "excess", "log_price", "rows", "first_tag", "last_tag")
-    twice = both.unpivot([*keys, *sums], ["price_code", "hour_code"], "of", "code")
-    return twice.withColumn("excess", F.when(is_hour, F.col("log_price")).otherwise(F.col("excess")))
+    constants = {"contract": F.lit(""), "floor": F.lit(0)}
+    return cells.withColumns({name: value for name, value in constants.items() if name not in keys})
 
 
 def _hours_apart(cells: DataFrame) -> DataFrame:
@@ -69,33 +90,6 @@ def _hours_apart(cells: DataFrame) -> DataFrame:
     of_hours = {"fault": HOURS, "code": -1 - F.col("code"), "contract": "", "floor": 0, "rows": 0}
     return cells.where(~is_hour | (F.col("fault") == PRICES)).withColumns(
         {name: F.when(is_hour, value).otherwise(F.col(name)) for name, value in of_hours.items()}
-    )
-
-
-def _cells(rows: DataFrame, logs: LogSettings) -> DataFrame:
-    """One row for each cell, and for each piece of evidence.
-
-    No key is null, because Spark's fast hash map takes no such row. Evidence is a key, in the publisher's
-    place, because a text among the sums would make Spark sort every row.
-    """
-    is_auction = F.col("reason").isNull()
-    texts = {
-        role: F.when(is_auction, F.col(role)) for role in ("publisher", "contract", *segment_roles(logs))
-    }
-    texts["publisher"] = texts["publisher"].otherwise(F.col("evidence"))
-    place = F.find_in_set("reason", F.lit(",".join(FAULTS))) + (min(FAULTS.values()) - 1)
-    fault = F.coalesce(place, F.lit(PRICES))
-    # A sum that overflows is null, whatever the session's ANSI mode. Only weights can come near.
-    total = F.try_sum if logs.columns.weight else F.sum
-    return rows.groupBy(
-        F.coalesce("day", F.lit(EPOCH)).alias("day"),
-        fault.alias("fault"),
-        *(or_empty(text).alias(role) for role, text in texts.items()),
-        *(F.coalesce(name, F.lit(0)).alias(name) for name in ("floor", "code")),
-    ).agg(
-        total("units").alias("units"),
-        total("excess").alias("excess"),
-        *_totals(),
     )
 
 

@@ -5,6 +5,7 @@ values are cleaned afterwards, which is once for each histogram and not once for
 """
 
 import hashlib
+import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
@@ -12,11 +13,12 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from repbid.logs.fields import segment_roles
-from repbid.logs.raw import any_of, or_empty, trimmed
+from repbid.logs.raw import any_of, trimmed
 from repbid.model.labeling import Labeling, LabelRule
 from repbid.model.segment import ESCAPES, escape
 from repbid.model.targeting import Targeting
 from repbid.model.values import NUMBER, OTHER, SEPARATOR, WHOLE_NUMBER, case_table
+from repbid.parsing.encodings import WHITE_SPACE
 from repbid.settings.logs import LogSettings
 from repbid.spark.compat import try_double, valid_utf8
 
@@ -88,10 +90,12 @@ def _one_value(text: Column, ignore_case: bool = False) -> Column:
 def _values(text: Column, ignore_case: bool) -> Column:
     """The distinct values of a list, which is joined by bars or written as a JSON array."""
     of_json = F.when(text.startswith("["), F.array_join(F.from_json(text, "array<string>"), SEPARATOR))
-    parts = F.split(or_empty(F.coalesce(of_json, text)), f"[{SEPARATOR}]")
-    return F.array_remove(
-        F.array_distinct(F.transform(parts, lambda part: _one_value(part, ignore_case))), ""
-    )
+    # Each step takes the whole text at once: Spark cannot compile a lambda over its values.
+    bar, space = re.escape(SEPARATOR), f"[{WHITE_SPACE}]*"
+    joined = F.regexp_replace(trimmed(F.coalesce(of_json, text)), space + bar + space, SEPARATOR)
+    plain = F.regexp_replace(joined, f"(?<![^{bar}]){WHOLE_NUMBER.strip('^$')}(?![^{bar}])", "$1")
+    folded = F.translate(plain, *case_table()) if ignore_case else plain
+    return F.array_remove(F.array_distinct(F.split(folded, bar)), "")
 
 
 def _list_label(values: Column, name: str, labelings: Labelings) -> Column:
