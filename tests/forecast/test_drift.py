@@ -9,9 +9,10 @@ from scipy import stats
 from repbid.forecast.doubts import doubts
 from repbid.forecast.drift import FALSE_ALARM, drift
 from repbid.forecast.errors import WALK, Risk
+from repbid.forecast.publisher import fit_forecast
 from repbid.model.histogram import HourlyCounts
 from tests.forecast.hours import WAVE, forecast, logs, mean_log, month
-from tests.planning.books import contract
+from tests.planning.books import DAY, book, contract, settings
 
 DAYS = np.arange(-28, 0)
 
@@ -80,3 +81,12 @@ def test_a_contract_whose_cheap_auctions_dry_up_draws_a_warning():
     found = doubts(forecast(steady), logs(month(1000 * WAVE, 1000 * WAVE), level), contracts)
     assert [text.split(" have")[0] for text in found] == ["cheap: its auctions at 0.800 CPM or less"]
     assert doubts(forecast(steady), steady, contracts) == []
+
+
+@pytest.mark.parametrize(
+    ("factor", "rescale", "miss"), [(1, False, 0), (2, False, np.log(2)), (2, True, 0), (100, False, 0)]
+)
+def test_an_own_forecast_that_runs_high_is_less_sure(factor, rescale, miss):
+    inputs = book(forecast=[("a", offset, 10_000 * factor) for offset in range(-7, 7)])
+    risk = fit_forecast(inputs, DAY, settings(rescale_forecast=rescale)).volume_risk
+    assert risk.shared**0.5 == pytest.approx(miss, abs=0.05)

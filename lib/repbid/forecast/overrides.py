@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,16 @@ from repbid.settings.plan import PlanSettings
 JUDGED_DAYS, FEWEST_DAYS = 7, 2
 #: A forecast is called biased when it is off by more than this factor over those days together.
 BIASED = 1.25
+#: A forecast that is off by this factor is taken to count in other units than the logs, such as a sample's.
+OTHER_UNITS = 3
+
+
+class OwnForecast(NamedTuple):
+    """The user's forecast, as it is planned on."""
+
+    rows: list[SupplyOverride]
+    warnings: list[str]
+    excess: float = 0.0  #: How far it has run over the logs, in logs, if that is a bias left uncorrected.
 
 
 def own_forecast(
@@ -24,10 +35,10 @@ def own_forecast(
     day: date,
     days: int,
     settings: PlanSettings,
-) -> tuple[list[SupplyOverride], list[str]]:
+) -> OwnForecast:
     """The rows for the ``days`` from ``day`` on, rescaled if the settings say so, and any warnings."""
     if not rows:
-        return [], []
+        return OwnForecast([], [])
     ordered = sorted(rows, key=lambda row: (row.day, row.segment, row.auctions))
     given = [row for row in ordered if 0 <= (row.day - day).days < days]
     notes = []
@@ -40,7 +51,7 @@ def own_forecast(
     ]
     judged, expected = len({row.day for row in past}), sum(row.auctions for row in past)
     if not given or judged < FEWEST_DAYS or expected == 0:
-        return given, notes
+        return OwnForecast(given, notes)
 
     factor = _logged(past, cells) / expected
     finding = f"On {judged} recent days the logs held {factor:.0%} of the auctions in your forecast"
@@ -49,7 +60,10 @@ def own_forecast(
         remedy = ", so it is scaled by that."
     else:
         remedy = ". Correct it, or set plan.rescale_forecast = true."
-    return given, notes if 1 / BIASED <= factor <= BIASED else [*notes, finding + remedy]
+    if 1 / BIASED <= factor <= BIASED:
+        return OwnForecast(given, notes)
+    too_high = 1 / OTHER_UNITS <= factor < 1 and not settings.rescale_forecast
+    return OwnForecast(given, [*notes, finding + remedy], -float(np.log(factor)) if too_high else 0.0)
 
 
 def _logged(rows: Sequence[SupplyOverride], cells: Cells) -> float:

@@ -1,5 +1,6 @@
 """Fits one publisher's forecast on the days before the planned one."""
 
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -43,7 +44,7 @@ def fit_forecast(
 
     fitted = fit_landscapes(cells, day, settings.landscape)
     model = forecast_supply(cells, day, days, settings.supply)
-    given, notes = own_forecast(inputs.forecast, cells, model.gaps, day, days, settings.plan)
+    given, notes, excess = own_forecast(inputs.forecast, cells, model.gaps, day, days, settings.plan)
     strangers = sorted({row.segment for row in given} - set(cells.segments))
     segments = (*cells.segments, *strangers, UNSEEN)
     added = len(strangers) + 1
@@ -71,6 +72,7 @@ def fit_forecast(
             "They are planned at the publisher's overall prices. Check their spelling."
         )
     landscapes = np.vstack([fitted.probability, np.tile(fitted.pooled, (added, 1))])
+    risk = model.risk(len(segments))
     return Forecast(
         day=day,
         zone=zone,
@@ -83,7 +85,7 @@ def fit_forecast(
         forecast=np.append(supply[:-1, 0], extra[:, 0].sum()),
         supply=supply + extra,
         week=week,
-        volume_risk=model.risk(len(segments)),
+        volume_risk=replace(risk, shared=risk.shared + excess**2),
         hourly_traffic=traffic,
         hourly_prices=hourly_prices,
         partial_days=tuple(gap.day.toordinal() for gap in model.gaps if gap.kind == "partial"),

@@ -24,6 +24,7 @@ from repbid.forecast.hours.clock import HOURS, by_hour, elapsed
 from repbid.forecast.hours.swings import SHOCK, WILD_CHANCE, Outlook, spikes
 from repbid.forecast.landscape.levels import cell_log_prices
 from repbid.forecast.landscape.moves import log_prices, slide, tilt
+from repbid.forecast.overrides import OTHER_UNITS
 from repbid.forecast.result import Forecast, Today
 from repbid.model.histogram import Cells
 from repbid.model.inputs import PublisherInputs
@@ -39,8 +40,6 @@ HALF_LIFE = 3
 OWN_SWING = 0.04
 #: A smaller move of the price level, in logs, is always made by a tilt.
 LEAST_SLIDE = 0.05
-#: The user's own forecast is taken to count in other units than the logs if it is off by this factor.
-OTHER_UNITS = 3
 #: Logs that lack more of today's hours than this draw a warning.
 LATE_HOURS = 3
 
