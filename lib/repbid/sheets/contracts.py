@@ -18,7 +18,7 @@ from repbid.sheets.header import Field
 from repbid.sheets.raw_table import RawTable, tidy
 from repbid.sheets.restrictions import warn_of_restrictions
 from repbid.sheets.sheet import BLANKS, LARGEST, Sheet, as_text
-from repbid.sheets.sources import Fetch, read_grids
+from repbid.sheets.sources import Fetch, read_tables
 from repbid.sheets.spellings import read_pacings, read_statuses
 
 _FIELDS = (
@@ -62,7 +62,7 @@ def read_contracts(
     run has no source of delivery. Each warning is passed to ``warn``.
     """
     fields = [*_FIELDS, *map(Field, _TERMS)]
-    sheet = _open(Sheet(lambda: read_grids(section, "contracts", fetch), section, "contracts", fields))
+    sheet = _open(Sheet(lambda: read_tables(section, "contracts", fetch), section, "contracts", fields))
     contracts = _Reader(sheet, segment_by, _zone(timezone), multi_valued, ignore_case, stored=True).read()
     if assumed_delivery and any(cell not in (None, 0, "0") for cell in sheet.cells("delivered")):
         sheet.warn(

@@ -38,7 +38,7 @@ _LIKELY_SPAN = timedelta(4 * 365)
 
 
 def readings(cell: Any) -> dict[str, date]:
-    """The cell's date under each order with which it is one.
+    """The cell's date under each order of day, month and year that gives a valid one.
 
     >>> readings("30/06/2026")
     {'dmy': datetime.date(2026, 6, 30)}
@@ -123,6 +123,7 @@ class DateStyle:
 
 
 def _settled(days: dict[str, date]) -> bool:
+    """Whether every order gives the same date."""
     return len(days) == len(ORDERS) and len(set(days.values())) == 1
 
 

@@ -14,21 +14,21 @@ from repbid.sheets.raw_table import RawTable, Row, Unreadable, tidy
 _DECLARED = re.compile(r'"?sep=([^\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 
 
-def text_grids(data: bytes, place: str, encoding: str | None, section: str) -> Iterator[RawTable]:
+def text_tables(data: bytes, place: str, encoding: str | None, section: str) -> Iterator[RawTable]:
     """The file split at each separator that it might use."""
     text, legible = _decode(data, place, encoding, section)
     text = text.rstrip("\x1a")
     declared = _DECLARED.match(text)
     for separator in declared[1] if declared else [mark for mark in SEPARATORS if mark in text] or ",":
-        grid = _split(text, place, separator)
-        if grid.problems:  # Strict parsing also refuses the harmless padding after a closing quote.
-            grid = _split(
+        table = _split(text, place, separator)
+        if table.problems:  # Strict parsing also refuses the harmless padding after a closing quote.
+            table = _split(
                 re.sub(rf'"[ \xa0]+(?=[{re.escape(separator)}\r\n]|\Z)', '"', text), place, separator
             )
         if not legible:
-            for row in grid.rows:
+            for row in table.rows:
                 row.cells[:] = [_if_ascii(cell, section) for cell in row.cells]
-        yield grid
+        yield table
 
 
 def _decode(data: bytes, place: str, encoding: str | None, section: str) -> tuple[str, bool]:
@@ -54,16 +54,16 @@ def _decode(data: bytes, place: str, encoding: str | None, section: str) -> tupl
 
 
 def _split(text: str, place: str, separator: str) -> RawTable:
-    grid = RawTable(place, [], separator, unterminated=not text.endswith(("\n", "\r")))
+    table = RawTable(place, [], separator, unterminated=not text.endswith(("\n", "\r")))
     try:
         for cells in split_rows(re.sub("\r+\n", "\n", text), separator, strict=True):
-            grid.rows.append(Row(len(grid.rows) + 1, list(map(tidy, cells))))
+            table.rows.append(Row(len(table.rows) + 1, list(map(tidy, cells))))
     except csv.Error as error:
-        grid.problems.append(
-            f"{place}, row {len(grid.rows) + 1}: a quote is not closed, or the file is cut short ({error}). "
+        table.problems.append(
+            f"{place}, row {len(table.rows) + 1}: a quote is not closed, or the file is cut short ({error}). "
             'Put quotes around the whole cell, and write a quote inside it as "".'
         )
-    return grid
+    return table
 
 
 def _if_ascii(cell: Any, section: str) -> Any:

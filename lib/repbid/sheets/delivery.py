@@ -12,7 +12,7 @@ from repbid.sheets import ad_manager
 from repbid.sheets.header import Field
 from repbid.sheets.raw_table import BadCell
 from repbid.sheets.sheet import BLANKS, Sheet
-from repbid.sheets.sources import Fetch, read_grids
+from repbid.sheets.sources import Fetch, read_tables
 from repbid.sheets.times import Clock, on_day, split_clock
 
 _FIELDS = (
@@ -37,7 +37,7 @@ def read_delivery(
     ``timezone`` is the run's. Without it, days are counted in each time's own zone, or else in UTC.
     """
     zone = ZoneInfo(timezone) if timezone else None
-    sheet = Sheet(lambda: read_grids(section, "delivery", fetch), section, "delivery", _FIELDS)
+    sheet = Sheet(lambda: read_tables(section, "delivery", fetch), section, "delivery", _FIELDS)
     sheet.share_decimal_mark("impressions", "spend")
     columns: list[Sequence[Any]] = [
         sheet.texts("publisher"),

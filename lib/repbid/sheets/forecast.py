@@ -12,7 +12,7 @@ from repbid.settings.sheets import SheetSettings
 from repbid.sheets.header import Field
 from repbid.sheets.raw_table import BadCell
 from repbid.sheets.sheet import Sheet, as_text
-from repbid.sheets.sources import Fetch, read_grids
+from repbid.sheets.sources import Fetch, read_tables
 
 _FIELDS = (Field("publisher"), Field("date", aliases=("day",)), Field("auctions", aliases=("supply",)))
 
@@ -30,7 +30,7 @@ def read_forecast(
     """
     taken = {field.name for field in _FIELDS}
     named = (Field(name, "either") for name in dict.fromkeys((*segment_by, "segment")) if name not in taken)
-    sheet = Sheet(lambda: read_grids(section, "forecast", fetch), section, "forecast", [*_FIELDS, *named])
+    sheet = Sheet(lambda: read_tables(section, "forecast", fetch), section, "forecast", [*_FIELDS, *named])
     zone = ZoneInfo(timezone) if timezone else None
     read = sheet.moment_reader(["date"], zone)
     publishers, days = (

@@ -44,28 +44,28 @@ class Field(NamedTuple):
 
 @dataclass
 class Layout:
-    """Where the fields are in one grid."""
+    """Where the fields are in one table."""
 
-    grid: RawTable
-    header: int  #: An index into the grid's rows.
+    table: RawTable
+    header: int  #: An index into the table's rows.
     columns: dict[str, list[int]]  #: The columns that match each field that has any.
 
     @classmethod
-    def of(cls, grid: RawTable, spellings: Mapping[str, Sequence[str]]) -> "Layout":
+    def of(cls, table: RawTable, spellings: Mapping[str, Sequence[str]]) -> "Layout":
         """Take the row that names the most fields as the header."""
-        best = cls(grid, 0, {})
-        filled = [index for index, row in enumerate(grid.rows[: 10 * TITLE_ROWS]) if _filled(row)]
+        best = cls(table, 0, {})
+        filled = [index for index, row in enumerate(table.rows[: 10 * TITLE_ROWS]) if _filled(row)]
         for index in filled[: TITLE_ROWS + 1]:
-            found = {name: _matches(grid.rows[index].cells, names) for name, names in spellings.items()}
+            found = {name: _matches(table.rows[index].cells, names) for name, names in spellings.items()}
             columns = {name: places for name, places in found.items() if places}
             if len(columns) > len(best.columns):
-                best = cls(grid, index, columns)
+                best = cls(table, index, columns)
         return best
 
     @property
     def titles(self) -> list[Any]:
         """The header's cells."""
-        return self.grid.rows[self.header].cells
+        return self.table.rows[self.header].cells
 
     @property
     def spare_titles(self) -> list[Any]:
@@ -75,8 +75,8 @@ class Layout:
 
     def header_problems(self, fields: Sequence[Field], own: Mapping[str, str], section: str) -> Iterator[str]:
         """Fields that are missing, misspelt or there twice."""
-        number = self.grid.rows[self.header].number
-        place = f"{self.grid.place}, row {number}" if number else self.grid.place
+        number = self.table.rows[self.header].number
+        place = f"{self.table.place}, row {number}" if number else self.table.place
         spare = self.spare_titles
         unknown = {fold(title): title for title in spare if isinstance(title, str)}
         for name, need, _ in fields:
@@ -102,17 +102,17 @@ class Layout:
 
     def data_rows(self, problems: list[tuple[int, str]]) -> list[Row]:
         """The rows below the header, without empty ones, comments, totals and repeats of the header."""
-        body = [row for row in self.grid.rows[self.header + 1 :] if _filled(row) and not self._is_aside(row)]
-        if self.grid.separator is None:
+        body = [row for row in self.table.rows[self.header + 1 :] if _filled(row) and not self._is_aside(row)]
+        if self.table.separator is None:
             return body
         width, regular = len(self.titles), len({len(row.cells) for row in body}) == 1
         named = max(column + 1 for column, title in enumerate(self.titles) if title is not None)
         sound = []
         for row in body:
             extra = row.cells[width:]
-            if extra and (any(extra) or not regular or _split_number(row, self.grid.separator)):
-                fault = f"Put quotes around any cell that holds {self.grid.separator!r}."
-            elif len(row.cells) < named and self.grid.unterminated and row is self.grid.rows[-1]:
+            if extra and (any(extra) or not regular or _split_number(row, self.table.separator)):
+                fault = f"Put quotes around any cell that holds {self.table.separator!r}."
+            elif len(row.cells) < named and self.table.unterminated and row is self.table.rows[-1]:
                 fault = "The file seems cut short. If it is whole, end its last line."
             else:
                 sound.append(row)
@@ -123,6 +123,7 @@ class Layout:
         return sound
 
     def _is_aside(self, row: Row) -> bool:
+        """Whether a row is a total, a comment or a repeat of the header."""
         first, *rest = [cell for cell in row.cells if cell is not None]
         if not isinstance(first, str):
             return False
@@ -144,28 +145,28 @@ class Layout:
 
 
 def find_layout(
-    grids: Iterable[RawTable], fields: Sequence[Field], own: Mapping[str, str], section: str
+    tables: Iterable[RawTable], fields: Sequence[Field], own: Mapping[str, str], section: str
 ) -> Layout:
-    """The one grid that holds the table. ``own`` gives the user's header for some fields."""
+    """The one worksheet, or way to split a file, that has the fields. ``own`` gives the user's headers."""
     spellings = {field.name: [own[field.name]] if field.name in own else field.headers for field in fields}
     required = [field.name for field in fields if field.need == "required"]
     layouts = []
-    for grid in grids:
-        layouts.append(Layout.of(grid, spellings))
-        if grid.separator and all(name in layouts[-1].columns for name in required):
+    for table in tables:
+        layouts.append(Layout.of(table, spellings))
+        if table.separator and all(name in layouts[-1].columns for name in required):
             break
     complete = [layout for layout in layouts if all(name in layout.columns for name in required)]
     if len(complete) > 1:
-        places = " and ".join(layout.grid.place for layout in complete)
+        places = " and ".join(layout.table.place for layout in complete)
         raise InputError(f"{places} each have the table's header. Choose one with {section}.sheet.")
     best = complete[0] if complete else max(layouts, key=lambda layout: len(layout.columns))
     if not best.columns:
-        empty = not any(_filled(row) for layout in layouts for row in layout.grid.rows)
+        empty = not any(_filled(row) for layout in layouts for row in layout.table.rows)
         lack = "it is empty" if empty else "no row is a header"
         raise InputError(
             [
-                *best.grid.problems,
-                f"{best.grid.place}: {lack}. It needs a row that names {', '.join(required)}, "
+                *best.table.problems,
+                f"{best.table.place}: {lack}. It needs a row that names {', '.join(required)}, "
                 f"in cells of their own. For other names, set {section}.columns.",
             ]
         )

@@ -39,7 +39,7 @@ class Sheet:
 
     def __init__(
         self,
-        grids: Callable[[], Iterable[RawTable]],
+        tables: Callable[[], Iterable[RawTable]],
         settings: SheetSettings,
         section: str,
         fields: Sequence[Field],
@@ -62,10 +62,10 @@ class Sheet:
             field._replace(need="either") if field.name in settings.defaults else field for field in fields
         ]
         try:
-            self._layout = find_layout(grids(), fields, settings.columns, section)
+            self._layout = find_layout(tables(), fields, settings.columns, section)
         except InputError as error:
             raise InputError([*self._opening, *error.problems]) from None
-        self.place = self._layout.grid.place
+        self.place = self._layout.table.place
         self.warnings: list[str] = []
         self._opening += self._layout.header_problems(fields, settings.columns, section)
         self._problems: list[tuple[int, str]] = []
@@ -83,7 +83,7 @@ class Sheet:
     def with_fields(self, fields: Sequence[Field]) -> "Sheet":
         """The same table, with these fields added or put in place of those of the same names."""
         merged = {field.name: field for field in (*self._fields, *fields)}
-        return Sheet(lambda: [self._layout.grid], self.settings, self._section, list(merged.values()))
+        return Sheet(lambda: [self._layout.table], self.settings, self._section, list(merged.values()))
 
     def drop(self, rows: Iterable[int]) -> None:
         """Leave out some data rows. Those after them move up."""
@@ -186,7 +186,7 @@ class Sheet:
         """
         cells = {cell for name in names for cell in self.cells(name)} - {None}
         style = DateStyle(
-            cells, self.settings.date_order, self._section, from_1904=self._layout.grid.from_1904
+            cells, self.settings.date_order, self._section, from_1904=self._layout.table.from_1904
         )
 
         def read(cell: Any) -> date:
@@ -232,7 +232,7 @@ class Sheet:
             self.settings.decimal,
             name,
             self._marks,
-            self._layout.grid.separator,
+            self._layout.table.separator,
             counts=kind != "money",
             whole=kind == "whole",
         )
@@ -280,7 +280,7 @@ class Sheet:
         lines = [f"{self.place}, row {number}: {problem}" for number, problem in ordered[:MAX_PROBLEMS]]
         if len(ordered) > MAX_PROBLEMS:
             lines.append(f"{self.place}: {len(ordered) - MAX_PROBLEMS:,} more problems follow these.")
-        if found := [*self._opening, *lines, *self._layout.grid.problems, *problems]:
+        if found := [*self._opening, *lines, *self._layout.table.problems, *problems]:
             raise InputError(found)
 
     def _row_ids(self) -> list[str]:
@@ -293,7 +293,7 @@ def _cells_at(rows: list[Row], column: int | None) -> list[Any]:
 
 
 def as_text(cell: Any) -> str:
-    """A name or id, which a spreadsheet may have taken for something else."""
+    """A name or id, as text. One that a spreadsheet turned into a rounded number or a date is refused."""
     if isinstance(cell, bool):
         return str(cell).lower()
     if isinstance(cell, str) and not _ROUNDED_ID.fullmatch(cell):

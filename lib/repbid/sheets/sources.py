@@ -13,7 +13,7 @@ import pyarrow as pa
 from repbid.errors import InputError
 from repbid.settings.base import is_uri
 from repbid.settings.sheets import SheetSettings
-from repbid.sheets.delimited import text_grids
+from repbid.sheets.delimited import text_tables
 from repbid.sheets.raw_table import RawTable, Unreadable, tidy
 
 #: Far above any book of contracts, and below a log that was named by mistake.
@@ -41,8 +41,8 @@ class Fetch(Protocol):
         """The contents of the file at a Hadoop URI."""
 
 
-def read_grids(settings: SheetSettings, section: str, fetch: Fetch | None) -> Iterable[RawTable]:
-    """The grids in which the table might be. ``section`` is the name of the settings, for messages."""
+def read_tables(settings: SheetSettings, section: str, fetch: Fetch | None) -> Iterable[RawTable]:
+    """Each worksheet of the source, or each way to split it. ``section`` names its settings in messages."""
     place = settings.name
     if settings.path is not None and (path := _local(settings.path)):
         try:
@@ -52,7 +52,7 @@ def read_grids(settings: SheetSettings, section: str, fetch: Fetch | None) -> It
                 data = file.read(MAX_BYTES + 1)
         except OSError as error:
             raise InputError(f"{place}: {error.strerror}. Correct {section}.path.") from None
-        return _file_grids(data, settings, section)
+        return _file_tables(data, settings, section)
     if fetch is None:
         raise InputError(f"{place} can be read only through Spark. Give a local path, or pass fetch.")
     if settings.table is not None:
@@ -61,7 +61,7 @@ def read_grids(settings: SheetSettings, section: str, fetch: Fetch | None) -> It
     kind = settings.format or _ENDINGS.get(ending, "parquet" if ending == ".parquet" else "delta")
     if kind in ("parquet", "delta"):
         return [_typed(place, fetch.frame(path=place, format=kind))]
-    return _file_grids(fetch.bytes(place), settings, section)
+    return _file_tables(fetch.bytes(place), settings, section)
 
 
 def _local(location: str) -> Path | None:
@@ -72,7 +72,7 @@ def _local(location: str) -> Path | None:
     return Path(re.sub("^file:(//)?", "", location, flags=re.I)) if scheme == "file" and not host else None
 
 
-def _file_grids(data: bytes, settings: SheetSettings, section: str) -> Iterable[RawTable]:
+def _file_tables(data: bytes, settings: SheetSettings, section: str) -> Iterable[RawTable]:
     place = settings.name
     if data.startswith(b"\x1f\x8b"):
         try:
@@ -85,9 +85,9 @@ def _file_grids(data: bytes, settings: SheetSettings, section: str) -> Iterable[
         if re.match(signature, data, re.IGNORECASE | re.DOTALL):
             raise InputError(f"{place} is {kind}. Save it as a plain xlsx workbook or as CSV UTF-8.")
     if data.startswith(b"PK\x03\x04"):
-        from repbid.sheets.workbook import workbook_grids  # openpyxl is slow to import.
+        from repbid.sheets.workbook import workbook_tables  # openpyxl is slow to import.
 
-        return workbook_grids(data, place, settings.sheet, section)
+        return workbook_tables(data, place, settings.sheet, section)
     if data.startswith(b"PAR1"):
         from pyarrow.parquet import ParquetFile
 
@@ -97,7 +97,7 @@ def _file_grids(data: bytes, settings: SheetSettings, section: str) -> Iterable[
             return [_typed(place, file.read())]
         except (OSError, pa.ArrowException) as error:
             raise InputError(f"{place} is damaged or cut short ({error}). Write it again.") from None
-    return text_grids(data, place, settings.encoding, section)
+    return text_tables(data, place, settings.encoding, section)
 
 
 def _read_folder(path: Path, place: str) -> pa.Table:

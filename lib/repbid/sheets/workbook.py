@@ -15,7 +15,7 @@ _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 _LITERALS = re.compile(r'"[^"]*"|\\.|\[[^]]*]')
 
 
-def workbook_grids(data: bytes, place: str, wanted: str | None, section: str) -> list[RawTable]:
+def workbook_tables(data: bytes, place: str, wanted: str | None, section: str) -> list[RawTable]:
     """The worksheet called ``wanted``, or else all that are not hidden."""
     try:
         with warnings.catch_warnings(action="ignore"):  # openpyxl warns of features that it would not save.
