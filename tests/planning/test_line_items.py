@@ -108,7 +108,7 @@ def test_a_change_of_the_clock_adds_or_removes_an_hour_of_supply(day, hours):
     assert sum(plan.landscapes["forecast_supply"].to_pylist()) == pytest.approx(1_000 * hours)
     row = by(plan.plans)["two"]
     assert (row["status"], round(row["expected_impressions"])) == (
-        ("ok", 1_500) if hours == 25 else ("ended", 0)
+        ("ok", 1_500) if hours == 25 else ("no_supply", 0)
     )
 
 
@@ -171,6 +171,54 @@ def test_a_goal_with_no_end_is_served_at_once(dayparts):
     row = by(planned(book(item("c", 8_000, dayparts, end_date="Unlimited")), **EXACT).plans)["c"]
     assert (row["status"], row["demand"]) == ("ok", pytest.approx(8_000))
     assert "9999" not in row["reason"]
+
+
+@pytest.mark.parametrize("goal", [8_000, 10**7])
+@pytest.mark.parametrize("rival", [20_000, "100%"])
+def test_a_goal_with_no_end_that_gets_nothing_says_so_and_forecasts_no_miss(goal, rival):
+    endless = item("c", goal, end_date="Unlimited", priority=2, rate_cpm=10)
+    row = by(planned(book(endless, item("rival", rival, priority=1))).plans)["c"]
+    assert (row["status"], row["flight_shortfall"], row["revenue_at_risk"]) == ("short", 0, 0)
+    assert "today that is nothing" in row["reason"]
+    assert (row["finish_chance"], row["even_line_impressions"]) == (None, None)
+
+
+def test_a_contract_that_never_wins_has_no_final_price():
+    sponsor = item("sponsor", "100%", end_date=None, priority=1)
+    rows = by(planned(book(sponsor, item("c", 8_000, end_date="Unlimited", priority=2))).plans)
+    assert rows["c"]["final_cpm"] is None
+    assert rows["sponsor"]["reason"] == "It gets its 100% share of voice."
+
+
+def test_a_share_of_voice_does_not_make_up_for_a_dear_day():
+    sponsor, rival = item("sponsor", "20%", last=4, target_cpm=2), item("rival", 8_000, target_cpm=3)
+    row = by(planned(book(sponsor, rival), **EXACT).plans)["sponsor"]
+    assert row["expected_cpm"] > 2.2
+    assert (row["status"], row["final_cpm"]) == (
+        "target_raised",
+        pytest.approx((row["expected_cpm"] + 4 * 2) / 5, rel=0.01),
+    )
+
+
+@pytest.mark.parametrize("goal", [100, "10%"])
+def test_day_parts_that_miss_the_whole_flight_are_no_supply(goal):
+    row = by(planned(book(item("c", goal, "Sat 10:00-12:00", last=2))).plans)["c"]
+    assert row["status"] == "no_supply"
+    assert "dayparts" in row["reason"]
+
+
+def test_a_completed_line_item_that_ran_to_its_end_still_reports_its_miss():
+    flight = {"first": -2, "last": -1, "rate_cpm": 10}
+    contracts = (
+        item("ran", 8_000, status="Completed", **flight),
+        item("cut", 8_000, status="Canceled", **flight),
+    )
+    delivery = [("ran", -2, 3_000), ("ran", -1, 2_000), ("cut", -2, 3_000)]
+    rows = by(planned(book(*contracts, delivery=delivery)).plans)
+    assert {name: (row["status"], row["revenue_at_risk"]) for name, row in rows.items()} == {
+        "ran": ("ended", 30),
+        "cut": ("canceled", 0),
+    }
 
 
 def test_revenue_at_risk_is_the_rate_on_the_forecast_shortfall():

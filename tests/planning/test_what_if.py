@@ -95,6 +95,17 @@ def test_a_share_of_voice_with_no_end_is_assessed_for_four_weeks():
     assert "earns 280.00" in found.summary
 
 
+@pytest.mark.parametrize(("goal", "missed"), [(100_000, 59_000), (41_000, 0)])
+def test_a_goal_with_no_end_takes_only_what_the_others_leave(goal, missed):
+    found = assess(book(contract("old", 15_000)), DAY, SETTINGS, contract("new", goal, end_date="Unlimited"))
+    assert (found.fits, found.shortfall) == (not missed, pytest.approx(missed))
+    assert not found.displaced["impressions_lost"].any()
+
+
+def test_a_share_of_no_traffic_does_not_fit():
+    assert not assess(book(), DAY, SETTINGS, contract("new", "50%", targeting="region=TX")).fits
+
+
 @pytest.mark.parametrize(
     ("proposal", "field"),
     [

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from repbid.arrays import Bools, Floats, ratio
 from repbid.forecast.publisher import Forecast
-from repbid.model.contract import Contract
+from repbid.model.contract import OPEN_END, Contract
 from repbid.model.inputs import PublisherInputs, flight_days, in_flight
 from repbid.model.targeting import eligibility
 from repbid.planning.periods import Period, later_periods, todays_periods
@@ -54,6 +54,16 @@ class Flights:
     def share(self) -> Floats:
         """A share of voice's part of its traffic; 0 for the others."""
         return np.array([contract.share or 0 for contract in self.contracts], float)
+
+    @cached_property
+    def open_ended(self) -> Bools:
+        """Who has no last day."""
+        return np.array([contract.end_date == OPEN_END for contract in self.contracts], bool)
+
+    @cached_property
+    def asap(self) -> Bools:
+        """Who has a goal that is to be delivered as fast as possible."""
+        return np.array([c.pacing == "asap" and c.share is None for c in self.contracts], bool)
 
     @cached_property
     def priority(self) -> Floats:

@@ -37,7 +37,7 @@ USUAL_OVERBID = 2.0
 class Outlook:
     """The arrays follow the contracts in flight."""
 
-    chance: Floats  #: Of finishing; NaN for a contract that is not active or has no goal.
+    chance: Floats  #: Of finishing; NaN for a contract that is not active, or has no goal or no end.
     at_risk: Bools
     shortfall: Floats  #: The impressions that are forecast to stay unmet.
     likely_miss: Floats  #: ``shortfall`` or, for a flight at risk that fits, its shortfall on poor traffic.
@@ -50,6 +50,8 @@ def forecast_outlook(day: Day) -> Outlook:
     flights, to_date, now = day.flights, day.flights.to_date, day.flights.now
     owed, goal, last_day = flights.owed[now], flights.goal[now], flights.last_day[now]
     shortfall = (day.fit.shortfall * flights.win_ratio / flights.in_sight)[now]
+    # With no end, what finds no room within the forecast is delivered later.
+    shortfall[(flights.open_ended & flights.asap & (flights.supply > 0))[now]] = 0
     slack = (1 - FINISHED) * goal
 
     headroom = np.where(shortfall > 0, 1 - ratio(shortfall, owed), day.headroom[now].clip(1))
@@ -60,15 +62,16 @@ def forecast_outlook(day: Day) -> Outlook:
     lasts = _chance(last_bid, last_owed - slack, day.errors.last_day[now])
     chance = np.where(last_day, np.minimum(fits, lasts), fits * lasts)
 
-    has_goal = np.array([contract.active and contract.share is None for contract in flights.live], bool)
+    can_miss = np.array([contract.active and contract.share is None for contract in flights.live], bool)
+    can_miss &= ~flights.open_ended[now]
     # With no margin the user asked for bids that just meet the forecast, which is no fault of the book.
     risk = chance if day.settings.plan.margin > 0 else fits
-    at_risk = (shortfall > 0) | (has_goal & (risk < (LIKELY_IN_REPLANS if flights.replan else LIKELY)))
+    at_risk = (shortfall > 0) | (can_miss & (risk < (LIKELY_IN_REPLANS if flights.replan else LIKELY)))
     error = np.where(last_day, day.errors.last_day[now], day.errors.flight[now])
     poor = np.where(last_day, last_bid, headroom * owed) * np.exp(ndtri(POOR_TRAFFIC) * error)
     final_price = _final_price(day, owed - shortfall)
     return Outlook(
-        chance=np.where(has_goal, chance, np.nan),
+        chance=np.where(can_miss, chance, np.nan),
         at_risk=at_risk,
         shortfall=shortfall,
         likely_miss=np.where(shortfall > 0, shortfall, at_risk * (owed - poor).clip(0)),
@@ -87,7 +90,7 @@ def _final_price(day: Day, to_come: Floats) -> Floats:
     """The mean price of the priced delivery so far, today's bids, and the later days of the program."""
     to_date, now, placed = day.flights.to_date, day.flights.now, day.buffered.placed
     today = np.minimum(day.expected, to_come)
-    later = np.where(day.flights.last_day[now], 0, to_come - today)
+    later = np.where(day.flights.last_day[now] | np.isnan(placed.price[now]), 0, to_come - today)
     price_today = ratio(day.plan.spend, day.plan.delivered) * day.premium
     price, total, placed_today = np.nan_to_num(placed.price[now]), placed.total[now], placed.today[now]
     spend_later = price * total - np.nan_to_num(placed.price_today[now]) * placed_today
@@ -96,8 +99,10 @@ def _final_price(day: Day, to_come: Floats) -> Floats:
         price_later = price_today
     rest = ratio(today * price_today + later * price_later, today + later)
     # Where the program meets a target, later plans take back what today pays beyond the program's price.
+    # A share of voice has no budget to take it from: every day is held to the target itself.
     if day.problem.method == "reachable":
         repaid = (later > today / 2) & (price <= day.flights.target[now] * (1 + PRICE_TOLERANCE))
+        repaid &= day.flights.share[now] == 0
         rest = np.where(repaid, np.minimum(rest, day.flights.target[now]), rest)
     # Delivery at unknown prices counts as on target.
     limited = np.isfinite(to_date.target)

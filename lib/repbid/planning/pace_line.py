@@ -55,6 +55,12 @@ def elapsed_parts(contracts: Sequence[Contract], day: date, zone: str, as_of: da
     return parts
 
 
+def never_open(contract: Contract, zone: str) -> bool:
+    """Whether its day parts leave no time in its whole flight. They repeat, so two weeks will tell."""
+    days = min((contract.end_date - contract.start_date).days + 1, 2 * _WEEK)
+    return not any(windows(contract, contract.start_date + timedelta(k), zone) for k in range(days))
+
+
 def _open_seconds(contract: Contract, first: date, days: int, zone: str) -> float:
     """The open time in ``days`` days from ``first``. Between the first and the last, every week is alike."""
     if not contract.timed:

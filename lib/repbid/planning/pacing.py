@@ -41,8 +41,7 @@ def pace_today(
     flights, placed = program.flights, buffered.placed
     now, live = flights.now, flights.live
     overbooked, last_day, needed = fit.shortfall[now] > 0, flights.last_day[now], fit.today[now]
-    owed = flights.owed[now]
-    asap = np.array([contract.pacing == "asap" and contract.share is None for contract in live], bool)
+    owed, asap = flights.owed[now], flights.asap[now]
 
     to_line = flights.goal[now] * pace_line(live, elapsed[2]) - flights.to_date.delivered
     most = np.minimum(to_line + settings.ahead * flights.goal[now], owed)

@@ -176,6 +176,11 @@ class Program:
             found[priority == rank] = known[counted.tobytes()][priority == rank]
         return found
 
+    def room_for(self, j: int) -> float:
+        """The part of contract ``j``'s demand that fits after all the others are served, in wins."""
+        asked, last = self.by_column(self.flights.demand), (self.owner == j) * 1.0
+        return float(self.by_contract(granted(self.supply, self.pools.eligible, asked, last))[j])
+
     def sharing_pools_with(self, chosen: Bools) -> Bools:
         """The contracts that may bid in a pool in which one of the ``chosen`` may."""
         eligible = self.pools.eligible

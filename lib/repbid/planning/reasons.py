@@ -9,6 +9,7 @@ from repbid.model.contract import OPEN_END, Contract
 from repbid.model.targeting import unmatched
 from repbid.planning.day import Day
 from repbid.planning.outlook import LIKELY, Outlook
+from repbid.planning.pace_line import never_open
 from repbid.planning.problem import rivals
 from repbid.planning.to_date import DeliveryToDate
 from repbid.words import count, cpm, percent, some
@@ -35,7 +36,9 @@ def explain(day: Day, outlook: Outlook) -> list[Verdict]:
 def outcome(contract: Contract, to_date: DeliveryToDate, j: int, *, today: bool = False) -> Verdict:
     """The verdict on a contract whose goal is met, or whose flight ended yesterday or earlier ``today``."""
     owed, priced, delivered = to_date.owed[j], to_date.priced[j], to_date.delivered[j]
-    if contract.status in UNSOLD and (owed or contract.share):
+    # Ad servers mark a line item completed once its end has passed, and that is read as canceled.
+    ran_to_its_end = contract.status == "canceled" and delivered > 0 and to_date.last_day[j] != 0
+    if contract.status in UNSOLD and (owed or contract.share) and not ran_to_its_end:
         return _inactive(contract, to_date, j)
     price = f", at {cpm(to_date.spend[j] / priced)} CPM" if priced else ""
     if priced and contract.target_cpm is not None:
@@ -85,6 +88,10 @@ class _Explainer:
         if not contract.active:
             return _inactive(contract, to_date, j)
         if not (flights.open_today[j] or flights.open_later[j]):
+            if never_open(contract, self.day.settings.timezone):
+                return Verdict(
+                    "no_supply", "Its dayparts leave no time within its flight. Change one of them."
+                )
             return outcome(contract, to_date, j, today=True)
         if flights.supply[j] == 0:
             return Verdict("no_supply", self._no_supply(j))
@@ -120,6 +127,8 @@ class _Explainer:
         return f"{stake} No traffic is forecast within its targeting. Widen it, or supply a forecast."
 
     def _short(self, j: int) -> str:
+        if self.flights.open_ended[j] and self.flights.asap[j]:
+            return self._nothing_left(j)
         if not self.short[j]:
             return ""
         contract, demand, shortfall = self.flights.live[j], self.day.demand[j], self.shortfall[j]
@@ -136,6 +145,16 @@ class _Explainer:
         if missed and contract.end_date > self.day.day and contract.share is None:
             text += f". The flight is forecast to end {count(missed)} impressions short"
         return f"{text}. {_remedy(contract, bool(others))}"
+
+    def _nothing_left(self, j: int) -> str:
+        """A goal with no end has no demand of its own, so it is short only if it gets nothing."""
+        if self.day.expected[j] >= 0.5 or self.flights.supply_today[j] < 1:
+            return ""
+        within = "" if self.flights.live[j].target_cpm is None else " within its target"
+        return (
+            f"It has no end date, so it takes only what the others leave{within}, and today that is nothing. "
+            "Give it an end date, or widen its targeting."
+        )
 
     def _with_rank(self, other: int, j: int) -> str:
         name, priority = self.flights.contracts[other].contract_id, self.flights.priority
@@ -212,14 +231,17 @@ class _Explainer:
             end = "" if contract.end_date == OPEN_END else f" until {contract.end_date}"
             text = f"It gets its {percent(contract.share)} share of voice{end}."
         elif contract.end_date == OPEN_END:
+            advice = "" if flights.asap[j] else " Give it an end date, or set its pacing to asap."
             return (
                 f"It has no end date. Today it is planned {count(self.day.expected[j])} of the "
-                f"{count(flights.owed[j])} impressions that it is owed."
+                f"{count(flights.owed[j])} impressions that it is owed.{advice}"
             )
         if not flights.open_today[j]:
             return f"{text} It has no open hours left today."
         if flights.supply_today[j] == 0:
             return f"{text} No traffic is forecast for it today."
+        if contract.share is not None:
+            return text
         if self.outlook.chance[j] < LIKELY and self.day.settings.plan.margin == 0:
             return (
                 f"Its bids just meet the forecast, because plan.margin is 0, so its chance of finishing by "

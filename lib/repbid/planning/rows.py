@@ -114,7 +114,8 @@ def plan_rows(day: Day) -> pa.Table:
 def closing_rows(inputs: PublisherInputs, contracts: Sequence[Contract], to_date: DeliveryToDate) -> pa.Table:
     """The rows of ``plans`` that record how flights ended. They plan nothing."""
     verdicts = [outcome(contract, to_date, j) for j, contract in enumerate(contracts)]
-    has_goal = np.array([c.share is None and c.status not in UNSOLD for c in contracts], bool)
+    sold = np.array([verdict.status not in UNSOLD for verdict in verdicts], bool)
+    has_goal = sold & np.array([contract.share is None for contract in contracts], bool)
     columns = _accounts(inputs, contracts, to_date, verdicts, to_date.owed * has_goal)
     columns |= dict.fromkeys(
         ("demand", "expected_impressions", "shortfall", "expected_spend"), 0 * to_date.goal
@@ -183,9 +184,8 @@ def _line_now(day: Day) -> Floats:
     )
     by_traffic = np.array([day.inputs.as_of is not None and not c.timed for c in flights.live], bool)
     elapsed = np.where(by_traffic, morning + passed * (night - morning), by_clock)
-    return np.where(
-        flights.share[flights.now] > 0, np.nan, flights.to_date.goal * pace_line(flights.live, elapsed)
-    )
+    no_line = ((flights.share > 0) | flights.open_ended)[flights.now]
+    return np.where(no_line, np.nan, flights.to_date.goal * pace_line(flights.live, elapsed))
 
 
 def _distributions(prices: Floats, probability: Floats) -> dict[str, pa.ListArray]:

@@ -22,6 +22,7 @@ from repbid.words import count, cpm, some
 
 #: Smaller changes in a price, as a fraction of it, or in a distance are not worth a row.
 NOTICEABLE = 0.001
+#: A proposal with no end is assessed for this many days.
 OPEN_END_DAYS = 28
 
 
@@ -49,6 +50,7 @@ def assess(inputs: PublisherInputs, day: date, settings: Settings, proposal: Con
     """
     _validate(inputs, day, proposal)
     proposal, notes = replace(proposal, status="active"), []
+    takes_leftovers = proposal.end_date == OPEN_END and proposal.share is None
     if proposal.end_date == OPEN_END:
         proposal = replace(proposal, end_date=proposal.start_date + timedelta(OPEN_END_DAYS - 1))
         notes.append(f"It has no end, so these figures are for its first {OPEN_END_DAYS} days.")
@@ -65,17 +67,25 @@ def assess(inputs: PublisherInputs, day: date, settings: Settings, proposal: Con
     if not any(period.open[place] for period in flights.periods):
         raise InputError("The proposal's dayparts leave no time within its flight. Change one of them.")
 
+    def with_goal(impressions: int) -> Flights:
+        contracts = *inputs.contracts, replace(proposal, impressions=impressions, share=None)
+        return read_flights(replace(fuller, contracts=contracts), day, settings, forecast)
+
+    put_off = 0
+    if takes_leftovers:
+        # With no end to meet, it takes nothing that another contract needs.
+        room = int(Program(flights, forecast, settings).room_for(place) + 1e-3)
+        flights, put_off = with_goal(room), proposal.impressions - room
     # A proposal of nothing leaves the periods as they are, so that both plans cover the same auctions.
-    nothing = replace(proposal, impressions=0, share=None)
-    without = read_flights(replace(fuller, contracts=(*inputs.contracts, nothing)), day, settings, forecast)
-    _, before = _solve_window(without, place, forecast, settings)
+    _, before = _solve_window(with_goal(0), place, forecast, settings)
     problem, after = _solve_window(flights, place, forecast, settings)
+    after.loc[proposal.contract_id, ["owed", "shortfall"]] += put_off
     own = after.loc[proposal.contract_id]
     displaced = _changes(before.drop(proposal.contract_id), after)
     cost = (after["spend"].sum() - before["spend"].sum()) / 1000
     notes += unmatched(proposal.targeting, forecast.known)
     return WhatIf(
-        fits=not (own["shortfall"] or displaced["impressions_lost"].any()),
+        fits=not (own["shortfall"] or np.isnan(own["cpm"]) or displaced["impressions_lost"].any()),
         shortfall=float(own["shortfall"]),
         expected_cpm=float(own["cpm"]),
         effective_target_cpm=float(own["target_cpm"]),
