@@ -28,13 +28,13 @@ from repbid.settings.plan import PlanSettings
 FULL_DEVIATIONS, FIRM_DEVIATIONS = 1.8, 1.0
 #: A last day's spare impressions, in multiples of ``margin`` times the goal: full, firm, and in a replan.
 FULL_SPARE, FIRM_SPARE, REPLAN_SPARE = 1.0, 0.3, 0.2
-#: They are at most this many times ``margin`` times what is owed; the second is for a replan.
+#: The most spare impressions, in multiples of ``margin`` times what is owed: daily, and in a replan.
 MOST_SPARE, MOST_REPLAN_SPARE = 6.0, 10.0
 #: While later days remain, a flight holds back this many times ``margin`` of its whole budget.
 RESERVE = 0.3
-#: That lowers the target of what is owed by at most this many times as much.
+#: The reserve weighs more as less is owed, but lowers the target by at most this many times its own size.
 MOST_RESERVE = 4.0
-#: On its last day it keeps this many times ``margin`` of its savings.
+#: On its last day a flight leaves unspent this many times ``margin`` of what it has saved.
 SAVINGS_KEPT = 7.0
 #: If demand rises by 1%, the lowest mean price at which it can be met rises by about this many percent.
 PRICE_PER_DEMAND = 0.7
@@ -92,7 +92,7 @@ def _factors(flights: Flights, errors: Errors, settings: PlanSettings) -> tuple[
         return flights.last_day * (days > 1) * margin * np.minimum(size * goal, MOST_SPARE * owed)
 
     def outlasting(deviations: float) -> Floats:
-        """The factor at which so bad a last day still ends at ``FINISHED`` of the goal."""
+        """The factor on demand that still finishes if the last day is ``deviations`` below forecast."""
         at_stake = (owed * last_part - (1 - FINISHED) * goal).clip(0) * (margin > 0)
         return 1 + (ratio(at_stake * np.exp(deviations * errors.last_day), owed) - last_part).clip(0)
 
@@ -118,7 +118,11 @@ def _target_with_reserve(flights: Flights, settings: PlanSettings) -> Floats:
 
 
 def _lifts(program: Program, placed: Placement) -> Floats:
-    """The relative lift of each contract's target, or the mean lift in its bottleneck if that is larger."""
+    """The fraction by which each contract's planned price exceeds its target.
+
+    Contracts that compete for the same full pools (the solver's bottleneck) get at least their group's mean,
+    so that all of them give up some buffer, and not only the one whose price rose.
+    """
     plan, contracts = placed.plan, len(placed.total)
     target = program.flights.target[program.owner]
     limited = np.isfinite(target) & (plan.delivered > 0)

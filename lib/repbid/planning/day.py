@@ -32,20 +32,20 @@ NO_LIMIT = 10**15
 
 @dataclass(frozen=True)
 class Day:
-    """A solved day, with all that led to it. Its own arrays follow the contracts in flight."""
+    """A solved day, with all that led to it. Its arrays have an entry for each contract in flight."""
 
     inputs: PublisherInputs
     day: date
     settings: Settings
     forecast: Forecast
     flights: Flights
-    elapsed: Floats  #: See ``elapsed_parts``.
+    elapsed: Floats  #: How much of each flight has passed; see ``elapsed_parts``.
     fit: Fit
-    headroom: Floats  #: See ``Program.headroom``.
+    headroom: Floats  #: How far traffic could fall before each flight no longer fits, as a factor.
     errors: Errors
     buffered: Buffered
     pace: Pace
-    premium: Floats  #: See ``early_premium``.
+    premium: Floats  #: How much more a flight pays by finishing early today; see ``early_premium``.
     counted_on: Floats  #: The part of each contract's forecast supply that is left after the margin.
     problem: DayProblem
     plan: Plan
@@ -57,12 +57,15 @@ class Day:
 
     @cached_property
     def day_target(self) -> Floats:
-        """The limit on the day's mean price: what is affordable, or more if today is a dear day."""
+        """The limit on the day's mean price.
+
+        It is the price at which the flight would end on target, or more if later days make up for today.
+        """
         return np.maximum(self.flights.target[self.flights.now], self.problem.target)
 
     @cached_property
     def effective_target(self) -> Floats:
-        """``day_target`` after any lift."""
+        """``day_target``, raised where the day's demand cannot be won at that price."""
         return np.maximum(self.day_target, self.plan.effective_target)
 
     @cached_property
@@ -72,7 +75,11 @@ class Day:
 
     @cached_property
     def _impressions_per_win(self) -> Floats:
-        """A share of voice needs no margin, so its figures are stated on the plain forecast."""
+        """Converts the problem's wins into the impressions that ``plans`` shows.
+
+        The problem is stated on the supply after the margin. A share of voice has no margin, so its wins
+        are scaled back up to the whole forecast.
+        """
         return np.where(self.flights.share[self.flights.now] > 0, 1 / self.counted_on, self.win_ratio)
 
     @cached_property
@@ -165,7 +172,7 @@ def _up_to(amount: Floats, limit: Floats) -> Floats:
 
 
 def _problem(forecast: Forecast, flights: Flights, pace: Pace, settings: Settings) -> DayProblem:
-    """The rest of the day on the plain forecast."""
+    """The solver's arrays for the rest of the day, before the margin is taken off the supply."""
     now = flights.now
     periods = [replace(p, open=p.open[now] & (pace.wins > 0)) for p in flights.periods if p.today]
     pools = pool_by_segment(forecast, csr_array(flights.eligible[:, now]), periods)
@@ -209,7 +216,7 @@ def _minutes(member: Ints, periods: list[Period]) -> tuple[Minutes, ...]:
 def _with_margin(
     problem: DayProblem, segment: Ints, flights: Flights, pace: Pace, settings: Settings
 ) -> tuple[DayProblem, Floats]:
-    """The same shares, stated on the supply that is left after the margin, and each contract's part left.
+    """The problem restated on the supply that is left after the margin, and each contract's factor.
 
     Scaling the supply and the demand of contracts that share segments by one factor changes no share. The
     factor is ``1 - margin``, or larger where some contract had no room for that much buffer.

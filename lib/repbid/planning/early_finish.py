@@ -16,9 +16,9 @@ PARTS = 5
 
 
 def early_premium(program: Program, placed: Placement, forecast: Forecast) -> Floats:
-    """For each contract in flight, the mean price of its wins up to its goal over that of all of today's.
+    """For each contract in flight, the mean price that it pays until it stops, over a whole day's mean price.
 
-    It is at least 1, and just 1 in a replan, because the next one slows the bids down.
+    The ratio is at least 1. In a replan it is 1, because the next replan slows the bids down.
     """
     flights, plan, now = program.flights, placed.plan, program.flights.now
     used = ratio(flights.demand, placed.today, 1.0)[now]

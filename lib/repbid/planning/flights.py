@@ -20,7 +20,7 @@ from repbid.settings import Settings
 
 @dataclass(frozen=True)
 class Flights:
-    """The contracts in flight, and then those that start within the forecast. The arrays follow them.
+    """The contracts in flight, and then those that start within the forecast. Arrays are in that order.
 
     Delivery is counted in impressions and bids in wins. A win becomes an impression at ``win_ratio``.
     """
@@ -32,7 +32,7 @@ class Flights:
     periods: list[Period]
     period_supply: Floats  #: (periods, contracts): the auctions that each contract may take.
     daily_supply: Floats  #: (contracts, days): the same by day, taking a day's hours as equally busy.
-    in_sight: Floats  #: The part of the rest of each flight that the forecast reaches.
+    in_sight: Floats  #: The fraction of each flight's remaining days that lie within the forecast.
     replan: bool  #: Whether the day has begun. Further replans are then expected.
 
     @property
@@ -57,12 +57,12 @@ class Flights:
 
     @cached_property
     def open_ended(self) -> Bools:
-        """Who has no last day."""
+        """Whether each flight has no end."""
         return np.array([contract.end_date == OPEN_END for contract in self.contracts], bool)
 
     @cached_property
     def asap(self) -> Bools:
-        """Who has a goal that is to be delivered as fast as possible."""
+        """Whether each contract has a goal that is to be delivered as fast as possible."""
         return np.array([c.pacing == "asap" and c.share is None for c in self.contracts], bool)
 
     @cached_property
@@ -92,23 +92,23 @@ class Flights:
 
     @cached_property
     def open_today(self) -> Bools:
-        """Who may bid at some time in the rest of the planned day."""
+        """Whether each contract may bid at some time in the rest of the planned day."""
         return np.any([period.open for period in self.periods if period.today], axis=0)
 
     @cached_property
     def open_later(self) -> Bools:
-        """Who may bid on a later day."""
+        """Whether each contract may bid on a later day."""
         later = [period.open for period in self.periods if not period.today]
         return np.any([self.in_sight < 1, *later], axis=0)
 
     @cached_property
     def last_day(self) -> Bools:
-        """Who has no traffic after the planned day."""
+        """Whether the planned day is each contract's last with any traffic."""
         return (self.supply <= self.supply_today) & (self.in_sight == 1)
 
     @cached_property
     def last_days_part(self) -> Floats:
-        """The part of the supply left in each flight that falls on its last day with any."""
+        """The fraction of each flight's remaining supply that comes on its last day with traffic."""
         daily = self.daily_supply
         last = daily.shape[1] - 1 - (daily[:, ::-1] > 0).argmax(axis=1)
         return ratio(daily[np.arange(len(daily)), last], daily.sum(axis=1)) * self.in_sight
@@ -127,7 +127,10 @@ class Flights:
 
     @cached_property
     def even_part(self) -> Floats:
-        """Today's part of ``demand`` if it follows the supply, or the days where there is no supply."""
+        """The fraction of ``demand`` that falls on today if delivery follows the supply.
+
+        A contract with no supply at all is spread evenly over its days instead.
+        """
         days = np.zeros(len(self.goal))
         for period in self.periods:
             days += period.open * period.hours.sum() / 24

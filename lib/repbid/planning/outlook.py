@@ -35,7 +35,7 @@ USUAL_OVERBID = 2.0
 
 @dataclass(frozen=True)
 class Outlook:
-    """The arrays follow the contracts in flight."""
+    """Each array has an entry for each contract in flight."""
 
     chance: Floats  #: Of finishing; NaN for a contract that is not active, or has no goal or no end.
     at_risk: Bools

@@ -70,7 +70,11 @@ def pace_today(
 def _limits(
     program: Program, fit: Fit, room: Floats, to_line: Floats, most: Floats, settings: PlanSettings
 ) -> tuple[Floats, Floats]:
-    """The fewest and the most wins that each may choose today. ``to_line`` would put it on its line."""
+    """The fewest and the most wins that each contract may choose today.
+
+    ``to_line`` is the impressions that would put it on its pace line tonight, and ``most`` those that would
+    put it as far ahead as it may run.
+    """
     flights, now = program.flights, program.flights.now
     win_ratio, needed = flights.win_ratio[now], fit.today[now]
     even = (flights.demand * flights.even_part)[now]
@@ -87,7 +91,7 @@ def _limits(
 
 
 def _front_loading(program: Program, elapsed: Floats) -> Floats:
-    """Today's part of what is left on each contract's pace line, over that on the even line."""
+    """How many times an even flight's demand each contract asks today: 1 unless it is front-loaded."""
     live, (_, now, tonight) = program.flights.live, elapsed
     due_now, due_tonight = pace_line(live, now), pace_line(live, tonight)
     return ratio(ratio(due_tonight - due_now, 1 - due_now), ratio(tonight - now, 1 - now), 1.0)
@@ -109,7 +113,7 @@ def _as_fast_as_possible(
 def _fit_today(
     program: Program, fit: Fit, min_wins: Floats, firm_wins: Floats, wins: Floats, settings: PlanSettings
 ) -> tuple[Floats, Floats]:
-    """``min_wins`` and ``wins``, cut to what today's pools hold, prices apart.
+    """``min_wins`` and ``wins``, cut to what today's pools hold, ignoring prices.
 
     Flights that can wait make room for the ``firm_wins`` of those of the same or a higher priority that end
     today. The rest of ``wins`` gets what is then left, short of filling a pool. An overbooked contract has
@@ -135,10 +139,11 @@ def _fit_today(
 
 
 def _price_limits(buffered: Buffered, wins: Floats) -> Floats:
-    """Today's price in the optimum, scaled as the whole flight's would be to just meet its target.
+    """The limit on the mean price of each contract's ``wins`` today.
 
-    Wins beyond the optimum's may cost the target itself. A contract that takes fewer wins than the
-    optimum's, and whose target binds, takes the cheapest of them.
+    It is the target times the optimum's ratio of today's price to the whole flight's: a cheap day gets a
+    lower limit, and a dear day a higher one. Pacing may have changed the number of wins. Any that it added
+    may cost the target itself. If it removed some and the target binds, the dearest go, so the limit falls.
     """
     now = slice(len(wins))
     placed, target = buffered.placed, buffered.target[now]

@@ -42,7 +42,7 @@ class Period:
 def todays_periods(
     contracts: Sequence[Contract], day: date, zone: str, as_of: datetime | None
 ) -> list[Period]:
-    """The periods of what is left of ``day``. Their ``hours`` are parts of what is left of each hour."""
+    """The periods of ``day`` after ``as_of``. Their ``hours`` are fractions of what is left of each hour."""
     flying = _flying(contracts, day, 1)[:, 0]
     start, end = day_window(day, zone)
     rest = Window(max(start, as_of or start), end)

@@ -54,7 +54,7 @@ class DayProblem:
 
 
 def granted(supply: Floats, eligible: csr_array, demand: Floats, priority: Floats) -> Floats:
-    """How much of each demand fits, prices apart: the solver's cuts, without the rest of its work."""
+    """How much of each demand fits, ignoring prices. It is cut by priority, as the solver cuts it."""
     row, contract = (
         np.repeat(np.arange(len(supply)), np.diff(eligible.indptr)),
         eligible.indices.astype(np.intp),

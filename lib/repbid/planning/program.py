@@ -56,7 +56,7 @@ MOST_HEADROOM = 3.0
 
 @dataclass(frozen=True)
 class Placement:
-    """An optimum of the program. The arrays follow the contracts, and count wins."""
+    """An optimum of the program. The arrays count wins, with an entry for each contract."""
 
     plan: Plan  #: Its contracts are the program's columns.
     today: Floats
@@ -67,9 +67,9 @@ class Placement:
 
 @dataclass(frozen=True)
 class Fit:
-    """How the flights fit the forecast if prices do not matter. The arrays follow the contracts."""
+    """How the flights fit the forecast if prices do not matter. Each array has an entry for each contract."""
 
-    today: Floats  #: The wins that today must bring. More than fits only for a flight that falls short.
+    today: Floats  #: The wins that today must bring. For a flight that falls short, more than will fit.
     shortfall: Floats  #: Wins that fit nowhere.
     rivals: dict[int, list[int]]  #: Who takes the supply of each flight that falls short.
 
@@ -109,7 +109,7 @@ class Program:
         return demand[self.owner] * self._column_part
 
     def place(self, demand: Floats, target: Floats | None) -> Placement:
-        """Solve the program. With no ``target``, one price stands for all."""
+        """Solve the program. With no ``target``, prices are ignored and only the supply limits it."""
         pools, priority = self.pools, self.flights.priority[self.owner]
         prices, landscapes, precision = pools.prices, pools.landscapes, ROUGH
         if target is None:
@@ -120,7 +120,7 @@ class Program:
                 np.full(len(demand), np.inf),
             )
         arrays = prices, landscapes, self.supply, pools.eligible, self.by_column(demand), target[self.owner]
-        # Only totals are read from a solve with prices, and those of today are then solved exactly.
+        # A rough solve will do with prices: only its totals are used, and today is then solved exactly.
         problem = Problem(checked_data(*arrays, priority), self.objective)
         plan = converged(
             make_plan(problem, problem.data.target, problem.optimise(problem.data.target, precision))
@@ -129,7 +129,7 @@ class Program:
         now, owner = pools.today[plan.pair_segment], self.owner[plan.pair_contract]
         today, spend = (sum_by(owner, now * x, len(demand)) for x in (plan.pair_impressions, plan.pair_spend))
         won, total = self.by_contract(plan.delivered), self.by_contract(problem.grant.impressions)
-        # Merged periods show a contract more later supply than it has, which thins today's part.
+        # Merged periods overstate a contract's later supply, so the optimum puts too little of it today.
         thinning = np.maximum(ratio(self.reach, self.flights.supply), 1)
         return Placement(
             plan=plan,
@@ -140,7 +140,7 @@ class Program:
         )
 
     def fit(self) -> Fit:
-        """Place what is owed, prices apart. An even share will do unless it overfills a pool."""
+        """Place what is owed, ignoring prices. The solver is needed only if even shares overfill a pool."""
         flights, demand = self.flights, self.flights.demand
         even = demand * flights.even_part
         if (self.pools.eligible @ ratio(demand, flights.supply)[self.owner] <= 1).all():

@@ -26,7 +26,7 @@ class Errors:
 
 
 def forecast_errors(flights: Flights, forecast: Forecast) -> Errors:
-    """The errors of traffic, prices and win ratios, and the chance in the bids' own draws."""
+    """Combine the errors of traffic, prices and win ratios with the randomness of the bids themselves."""
     typical = forecast.supply.mean(axis=1)
     mix = csr_array(flights.eligible * typical[:, None])
     # A last day that is still to come will be planned on a forecast that is one day old.

@@ -115,7 +115,10 @@ def _validate(inputs: PublisherInputs, day: date, proposal: Contract) -> None:
 def _solve_window(
     flights: Flights, own: int, forecast: Forecast, settings: Settings
 ) -> tuple[DayProblem, pd.DataFrame]:
-    """Whole flights' shortfalls, and the time in which ``own`` is open with each flight spread evenly."""
+    """Solve the time in which contract ``own`` is open as one period, with each flight spread evenly.
+
+    Returns that problem, and a row for each contract: its prices there, and its whole flight's shortfall.
+    """
     window = [period for period in flights.periods if period.open[own]]
     shortfall = Program(flights, forecast, settings).fit().shortfall
     pools = pool_by_contracts(forecast, flights.eligible, few_periods(window, flights, forecast))

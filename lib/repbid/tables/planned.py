@@ -100,8 +100,10 @@ PLANS = Table(
         ),
         Column("reason", TEXT, "What gave way, by how much, why, and what to do."),
         Column("asked_from_hour", NUMBERS, "When each of the day's plans so far began [hours into the day]."),
-        Column("asked_share", NUMBERS, "The part of its eligible traffic that each would win [fraction]."),
-        Column("asked_cap", NUMBERS, "The daily_cap of each [impressions]."),
+        Column(
+            "asked_share", NUMBERS, "The part of its traffic that each of those plans would win [fraction]."
+        ),
+        Column("asked_cap", NUMBERS, "The daily_cap of each of those plans [impressions]."),
         Column("finish_chance", NUMBER, "The chance of ending with 99% of the goal or more [probability]."),
         Column("final_cpm", NUMBER, "The forecast mean outside price of the whole flight [CPM]."),
         Column("as_of", pa.timestamp("us", "UTC"), "The instant from which a replan starts; otherwise null."),
