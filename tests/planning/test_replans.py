@@ -59,4 +59,5 @@ def test_a_contract_that_loses_wins_bids_for_more():
     row = by(plan.plans)["c"]
     assert row["win_ratio"] == pytest.approx(0.7, abs=0.03)
     assert wins == pytest.approx(row["demand"] / row["win_ratio"])
+    assert row["expected_spend"] == pytest.approx(wins * row["expected_cpm"] / 1000)
     assert "of its planned wins" in row["reason"]

@@ -101,7 +101,8 @@ def plan_rows(day: Day) -> pa.Table:
         day_target_cpm=_finite(day.day_target),
         effective_target_cpm=_finite(day.effective_target),
         expected_cpm=_mean(plan.spend, plan.delivered),
-        expected_spend=plan.spend / day.overbid / 1000,
+        # A win that delivers nothing still gives up its auction.
+        expected_spend=plan.spend / (day.overbid * day.win_ratio) / 1000,
         market_cpm=_finite(_market_price(day)),
         distance=_finite(plan.distance),
         finish_chance=_finite(np.where(ended, _finished(to_date), outlook.chance)),
