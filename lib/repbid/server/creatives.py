@@ -13,7 +13,7 @@ from repbid.settings.sheets import SheetSettings
 from repbid.sheets.header import Field
 from repbid.sheets.raw_table import BadCell
 from repbid.sheets.sheet import Sheet, as_text
-from repbid.sheets.sources import read_grids
+from repbid.sheets.sources import read_tables
 
 _SECTION = "serve.creatives"
 _FIELDS = (
@@ -76,7 +76,7 @@ def read_creatives(section: SheetSettings | None, *, placeholder: bool) -> Creat
     """Read the sheet, if there is one. Raises ``InputError`` with every problem in it."""
     if section is None:
         return Creatives((), placeholder=placeholder)
-    sheet = Sheet(lambda: read_grids(section, _SECTION, None), section, _SECTION, _FIELDS)
+    sheet = Sheet(lambda: read_tables(section, _SECTION, None), section, _SECTION, _FIELDS)
     columns: list[Any] = [
         sheet.column("publisher", _name, required=False),
         sheet.column("contract_id", _name),
