@@ -34,9 +34,11 @@ def test_errors_and_progress_hold_no_password(caplog):
 
 
 def test_a_failed_run_neither_shows_nor_stores_one(spark, world, cli):
-    world.write_settings(logs={"path": "nosuch://key:hunter2@bucket/logs/*.csv", "segment_by": ["region"]})
+    world.write_settings(
+        logs={"path": "file://key:hunter2@localhost/no/logs/*.csv", "segment_by": ["region"]}
+    )
     status, summary, errors = cli("run", "--config", world.config, "--date", DAY, "--json", "-")
     (row,) = world.table("runs").to_pylist()
     assert status != 0
-    assert "key:***@bucket" in row["error"]
+    assert "key:***@localhost" in row["error"]
     assert "hunter2" not in summary + errors + repr(row)
