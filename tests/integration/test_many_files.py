@@ -3,6 +3,7 @@
 import gzip
 import json
 import time
+import uuid
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
@@ -65,13 +66,21 @@ def over_connect(url, folder, events):
     """For each folder: the jobs that sniffing takes, the bytes that they read, and the cells or the error."""
 
     def work_so_far():
-        time.sleep(0.5)  # The server writes its events a moment later.
-        lines = [
-            json.loads(line) for path in events.glob("[!.]*") for line in path.read_text().split("\n")[:-1]
-        ]
-        tasks = [line["Task Metrics"] for line in lines if "Task Metrics" in line]
-        jobs = sum(line["Event"] == "SparkListenerJobStart" for line in lines)
-        return jobs, sum(task["Input Metrics"]["Bytes Read"] for task in tasks)
+        """The server writes its events late. They come in order, so a marked job shows that all are there."""
+        mark = f"mark{uuid.uuid4().hex}"
+        spark.range(0, 1, 1, 1).toDF(mark).collect()
+        for _ in range(300):
+            text = "".join(path.read_text() for path in events.glob("[!.]*"))
+            lines = [json.loads(line) for line in text.split("\n")[:-1]]
+            starts, ends = (
+                sum(e["Event"] == f"SparkListenerJob{end}" for e in lines) for end in ("Start", "End")
+            )
+            if starts == ends and "SparkListenerJobEnd" in text[: text.rfind("\n")].partition(mark)[2]:
+                return starts, sum(
+                    e["Task Metrics"]["Input Metrics"]["Bytes Read"] for e in lines if "Task Metrics" in e
+                )
+            time.sleep(0.1)
+        raise TimeoutError("the server's event log stays behind")
 
     spark, found = SparkSession.builder.remote(url).getOrCreate(), {}
     for name in ("small-csv", "large-csv", "large-parquet", "lacking-parquet", "missing-csv"):
@@ -83,6 +92,7 @@ def over_connect(url, folder, events):
                 dataset.files, format_of(logs).sniff, wanted_columns(logs, format_of(logs).defaults)
             )
             jobs, size = (now - then for now, then in zip(work_so_far(), before, strict=True))
+            jobs -= 1  # The marked one.
             found[name] = jobs, size / dataset.size, everything(read(spark, path, format=form))
         except InputError as error:
             found[name] = str(error)

@@ -33,6 +33,7 @@ _MOST_TITLES = 100
 _NO_ROWS = 0
 
 #: Finds a file's shape: a hashable record of how it is written, with its ``columns``. None if it is empty.
+#: A shape may also say ``has_rows``, for a file that can be a header alone.
 Sniffer = Callable[[OpenFile, WantedColumns, LogSettings], Any]
 
 
@@ -170,8 +171,9 @@ class LogDataset:
                 problems[opened.file] = str(error)
                 return
             # Most shapes are alike, and one copy of each is enough.
-            self._shapes[opened.file] = shape and shared.setdefault(tuple(vars(shape).values()), shape)
-            digests[opened.file] = opened.digest if shape and getattr(shape, "has_rows", True) else _NO_ROWS
+            self._shapes[opened.file] = shared.setdefault(repr(shape), shape)
+            has_rows = shape is not None and getattr(shape, "has_rows", True)
+            digests[opened.file] = opened.digest if has_rows else _NO_ROWS
 
         opening = self._storage.open(
             [file for file in files if file not in problems], wanted.names, is_parquet=sniff is sniff_parquet
