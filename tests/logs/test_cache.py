@@ -135,7 +135,7 @@ def test_files_at_a_hadoop_uri_are_cached(spark, folder):
 
     save(folder / "a 100% [1].csv", [(NOON, "news", "CA", 1)])
     cached()
-    save(folder / "b.csv", [(NOON, "news", "CA", 1)])
+    save(folder / "b.csv", [("2026-06-01T12:30:00Z", "news", "CA", 1)])
     logs = cached()
     assert (prices_of(logs), logs.files_read, logs.files_reused) == ([("CA", 1, 2)], 1, 1)
 

@@ -47,7 +47,8 @@ def save(path, rows, age):
 
 def folder_of(tmp_path, kind):
     for age, day in enumerate((1, 2, 2, 3)):
-        save(tmp_path / "logs" / f"{age}.{kind}", rows_of(day), age)
+        rows = rows_of(day)[:: -1 if age == 2 else 1]  # In the same order, the file would be a copy.
+        save(tmp_path / "logs" / f"{age}.{kind}", rows, age)
     return tmp_path / "logs"
 
 

@@ -64,10 +64,10 @@ def test_each_price_column_has_its_own_unit(spark, tmp_path):
 
 
 def test_a_price_column_named_hb_pb_stops_at_its_cap(spark, tmp_path):
-    rows = [(NOON, "news", str(price), price) for price in ("1.20", "20.00", "", "x")]
+    rows = [(NOON, "news", f"at {price}", price) for price in ("1.20", "20.00", "", "x")]
     write(tmp_path / "a", csv_text(rows, (*HEADER[:3], "hb_pb")))
     logs = read(spark, tmp_path, columns={"price": "hb_pb"}, max_reject_share=0.5)
-    assert bounds_of(logs) == {"1.20": (1.2, 1.2), "20.00": (20, inf), "": (0, 0)}
+    assert bounds_of(logs) == {"at 1.20": (1.2, 1.2), "at 20.00": (20, inf), "at": (0, 0)}
     assert logs.samples[0].endswith("unreadable price: 'x'")
 
 
