@@ -79,8 +79,10 @@ def test_a_contract_whose_cheap_auctions_dry_up_draws_a_warning():
     level[-3:, 0] = 0.5
     contracts = [contract("cheap", 9, 0.8, "region=a"), contract("any", 9), contract("b", 9, 0.8, "region=b")]
     found = doubts(forecast(steady), logs(month(1000 * WAVE, 1000 * WAVE), level), contracts)
-    assert [text.split(" have")[0] for text in found] == ["cheap: its auctions at 0.800 CPM or less"]
-    assert doubts(forecast(steady), steady, contracts) == []
+    assert {name: text.split(" have")[0] for name, text in found.items()} == {
+        "cheap": "Its auctions at 0.800 CPM or less"
+    }
+    assert doubts(forecast(steady), steady, contracts) == {}
 
 
 @pytest.mark.parametrize(

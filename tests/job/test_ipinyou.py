@@ -41,6 +41,8 @@ def test_the_plan_for_11_june_2013_delivers_on_that_days_auctions(spark, real_da
     # days show no drift, so its spend is not held to the test below, but its plan must warn.
     doubted = [text.split(": ")[:2] for text in result.warnings if "under the forecast" in text]
     assert doubted == [["Publisher 3", "rectangles"], ["Publisher 3", "value"]]
+    statuses = result.plans.set_index(keys)["status"]
+    assert {statuses["3", "rectangles"], statuses["3", "value"]} <= {"short", "at_risk"}
     for publisher in ("1", "2"):
         steady = limited[limited["publisher"] == publisher]
         assert steady["impressions"].sum() >= 0.99 * steady["goal_impressions"].sum()

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from tests.planning.books import EXACT, book, by, contract, planned, steady
+from repbid.forecast.publisher import fit_forecast
+from repbid.planning import plan_publisher
+from tests.planning.books import DAY, EXACT, book, by, contract, planned, settings, steady
 
 
 def rows_of(*contracts, **plan):
@@ -108,3 +110,12 @@ def test_spend_without_impressions_is_not_an_infinite_price():
     reason = by(planned(spent).plans)["c"]["reason"]
     assert "20.00 for no impressions" in reason
     assert "inf" not in reason
+
+
+def test_a_contract_whose_forecast_the_latest_logs_contradict_is_not_ok():
+    contracts = contract("cheap", 9_000, 3.0, last=8), contract("any", 9_000, last=8)
+    hopeful = fit_forecast(book(*contracts), DAY, settings())
+    dearer = [row for row in steady() if row[0] < -3 or row[3] > 2]
+    plans = by(plan_publisher(book(*contracts, rows=dearer), DAY, settings(), fitted=hopeful).plans)
+    assert (plans["cheap"]["status"], plans["any"]["status"]) == ("at_risk", "ok")
+    assert "under the forecast" in plans["cheap"]["reason"]

@@ -23,13 +23,13 @@ DAYS, FAR_SHORT = 3, 2 / 3
 BEYOND_CHANCE = 4
 
 
-def doubts(forecast: Forecast, cells: Cells, contracts: Sequence[Contract]) -> list[str]:
-    """A warning for each of ``contracts`` whose supply has been drying up faster than is forecast."""
+def doubts(forecast: Forecast, cells: Cells, contracts: Sequence[Contract]) -> dict[str, str]:
+    """A warning, by id, for each contract whose supply has been drying up faster than is forecast."""
     fit = forecast.today.fit if forecast.today else forecast
     age = fit.day.toordinal() - cells.day
     recent = np.flatnonzero((age >= 1) & (age <= DAYS))
     if not contracts or fit.fitted is None or fit.day.toordinal() - 1 in fit.partial_days:
-        return []
+        return {}
     # Where some prices are hidden, only the traffic can be counted.
     priced = (cells.low[recent] == cells.high[recent]).all()
     target = np.array([c.target_cpm if priced and c.target_cpm is not None else np.inf for c in contracts])
@@ -51,13 +51,16 @@ def doubts(forecast: Forecast, cells: Cells, contracts: Sequence[Contract]) -> l
     doubted = seen < np.minimum(FAR_SHORT * expected, expected - BEYOND_CHANCE * noise)
     if doubted.any():
         doubted &= np.less(*np.sum([compare(days_ago) for days_ago in range(2, DAYS + 1)], axis=0))
-    return [_warning(contracts[j], target[j], seen[j], expected[j]) for j in np.flatnonzero(doubted).tolist()]
+    return {
+        contracts[j].contract_id: _warning(target[j], seen[j], expected[j])
+        for j in np.flatnonzero(doubted).tolist()
+    }
 
 
-def _warning(contract: Contract, target: float, seen: float, expected: float) -> str:
+def _warning(target: float, seen: float, expected: float) -> str:
     cheap = f" at {cpm(target)} CPM or less" if np.isfinite(target) else ""
     return (
-        f"{contract.contract_id}: its auctions{cheap} have run under the forecast for {DAYS} days. The last "
+        f"Its auctions{cheap} have run under the forecast for {DAYS} days. The last "
         f"had {count(seen)}, where the forecast gives {count(expected)}. If that lasts, it may miss its goal "
         "or its target. Widen its targeting, or shorten landscape.lookback_days and supply.history_days."
     )

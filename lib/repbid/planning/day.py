@@ -8,7 +8,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from repbid.arrays import Floats, Ints, ratio
+from repbid.forecast.doubts import doubts
 from repbid.forecast.publisher import Forecast, fit_forecast, update_forecast
+from repbid.model.contract import Contract
 from repbid.model.inputs import PublisherInputs
 from repbid.planning.buffer import Buffered, place_with_buffer
 from repbid.planning.early_finish import early_premium
@@ -49,6 +51,17 @@ class Day:
     counted_on: Floats  #: The part of each contract's forecast supply that is left after the margin.
     problem: DayProblem
     plan: Plan
+
+    @cached_property
+    def unfinished(self) -> list[Contract]:
+        """The active contracts that still have something to win, those that start later included."""
+        owed = zip(self.flights.contracts, self.flights.owed, strict=True)
+        return [contract for contract, left in owed if contract.active and (left or contract.share)]
+
+    @cached_property
+    def doubts(self) -> dict[str, str]:
+        """Why the latest logs contradict a contract's forecast, by its id."""
+        return doubts(self.forecast, self.inputs.cells, self.unfinished)
 
     @cached_property
     def segment(self) -> Ints:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from repbid.forecast.doubts import doubts
 from repbid.model.targeting import leaks, unmatched
 from repbid.planning.day import Day
 from repbid.words import count, percent
@@ -15,14 +14,13 @@ def book_warnings(day: Day) -> list[str]:
     """What deserves a look although it may change no status."""
     flights, forecast, plan = day.flights, day.forecast, day.plan
     warnings = [*forecast.warnings, *flights.to_date.warnings] if flights.live else []
-    unfinished = [c for c, owed in zip(flights.contracts, flights.owed, strict=True) if owed or c.share]
-    unfinished = [contract for contract in unfinished if contract.active]
-    for contract in unfinished:
+    for contract in day.unfinished:
         notes = [*leaks(contract.targeting, forecast.known), *unmatched(contract.targeting, forecast.known)]
         warnings += [f"{contract.contract_id}: {note}" for note in notes]
     if forecast.fitted is None:
         return warnings
-    warnings += [*forecast.hour_warnings(unfinished), *doubts(forecast, day.inputs.cells, unfinished)]
+    warnings += forecast.hour_warnings(day.unfinished)
+    warnings += [f"{contract_id}: {text}" for contract_id, text in day.doubts.items()]
     shortfall = (day.fit.shortfall / flights.in_sight)[len(flights.live) :]
     for contract, short in zip(flights.later, shortfall, strict=True):
         if short:

@@ -97,7 +97,7 @@ class _Explainer:
             return Verdict("no_supply", self._no_supply(j))
         troubles = {
             "short": self._short(j),
-            "at_risk": self._at_risk(j),
+            "at_risk": self._at_risk(j) or self.day.doubts.get(contract.contract_id, ""),
             "target_raised": self._over_target(j),
         }
         status = next((status for status, text in troubles.items() if text), "ok")
