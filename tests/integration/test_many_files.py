@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import random
 import time
 import uuid
 from concurrent.futures import ProcessPoolExecutor
@@ -13,6 +14,7 @@ from pyspark.sql import SparkSession
 from repbid.errors import InputError
 from repbid.logs.fields import wanted_columns
 from repbid.logs.files.dataset import LogDataset
+from repbid.logs.files.listing import SMALL_FILE
 from repbid.logs.formats import format_of
 from repbid.spark import local_session
 from repbid.store.delta import Warehouse
@@ -31,10 +33,12 @@ def in_new_process(function, *args):
 def save(path, seed, count, drop=()):
     """Prices are in cents: a heavy price that is not round would cost a second scan."""
     rows = [(*row[:3], row[3] and round(row[3] % 10, 2)) for row in random_rows(seed, count, 1 + seed % 3)]
+    noise = random.Random(seed)  # Ids keep a long file large when it is compressed.
+    rows, header = [(*row, noise.randbytes(8).hex()) for row in rows], (*HEADER, "id")
     if path.suffix == ".parquet":
-        table = pd.DataFrame(rows, columns=HEADER).astype({"price": float}).drop(columns=list(drop))
+        table = pd.DataFrame(rows, columns=header).astype({"price": float}).drop(columns=list(drop))
         return write(path, table.to_parquet(compression=None))
-    text = f"Export {seed}\n{csv_text(rows)}"
+    text = f"Export {seed}\n{csv_text(rows, header)}"
     return write(path, gzip.compress(text.encode()) if path.suffix == ".gz" else text)
 
 
@@ -108,6 +112,7 @@ def test_peeks_over_connect(spark, tmp_path):
     write(tmp_path / "large-csv" / "copy.csv", (tmp_path / "large-csv" / "0.csv").read_bytes())
     save(tmp_path / "lacking-parquet" / "whole.parquet", 0, 60_000)
     save(tmp_path / "lacking-parquet" / "no-region.parquet", 1, 60_000, drop=["region"])
+    assert min(path.stat().st_size for path in tmp_path.glob("la*/*")) > SMALL_FILE
     (events := tmp_path / "events").mkdir()
     log = {"enabled": "true", "dir": f"file://{events}", "compress": "false", "rolling.enabled": "false"}
     with connect_server(tmp_path / "server", {f"spark.eventLog.{k}": v for k, v in log.items()}) as url:
@@ -118,5 +123,6 @@ def test_peeks_over_connect(spark, tmp_path):
         assert 0 < jobs <= most_jobs
         assert cells == everything(read(spark, tmp_path / name, format=name.partition("-")[2]))
     assert 0 < found["large-csv"][1] < 0.25
+    assert found["large-parquet"][1] < 0.5
     assert "no-region.parquet has no column 'region'" in found["lacking-parquet"]
     assert "missing-csv matches no file. Correct logs.path" in found["missing-csv"]
