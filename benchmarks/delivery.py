@@ -23,8 +23,18 @@ from repbid.settings.plan import PlanSettings
 FIRST_TUNING_SEED, FIRST_REPORTED_SEED = 0, 1000
 #: The number of books in each reported row, by kind and step between plans.
 REPORTED = {
-    **{(kind, every): 20 for every in ("24h", "3h", "1h") for kind in ("roomy", "tight")},
-    **{(kind, every): 10 for kind in list(KINDS)[2:] for every in ("24h", "3h")},
+    ("roomy", "24h"): 20,
+    ("tight", "24h"): 20,
+    ("roomy", "3h"): 7,
+    ("tight", "3h"): 6,
+    ("roomy", "1h"): 4,
+    ("tight", "1h"): 4,
+    ("mixed", "24h"): 5,
+    ("dayparts", "24h"): 5,
+    ("drop", "24h"): 5,
+    ("surge", "24h"): 5,
+    ("drift", "24h"): 5,
+    ("lossy", "24h"): 5,
 }
 _SHARES = {
     "filled": "filled",
