@@ -87,8 +87,8 @@ def choosing(count: int, new: int) -> list[object]:
             dataset.drop_copies(form.sniff, wanted, digests)
             manifest = CacheManifest(dataset.files, entries, days, FIRST)
             (job,) = manifest.jobs()
-            (group,) = dataset.groups(job.files, form.sniff, wanted)
-            assert len(group.files) == expected
+            groups = dataset.groups(job.files, form.sniff, wanted)
+            assert sum(len(group.files) for group in groups) == expected
             by_day = groupby(job.files, lambda file: date.fromisoformat(file.folder[-10:]))
             tags = {day: sorted(file.tag for file in files) for day, files in by_day}
             spans = {day: (found[0], found[-1]) for day, found in tags.items()}
