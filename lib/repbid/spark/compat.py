@@ -5,7 +5,6 @@ from importlib import import_module
 from typing import Any
 
 import pyarrow as pa
-from pyspark.errors import PySparkException
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.serializers import ArrowStreamSerializer
@@ -82,8 +81,3 @@ def try_double(text: Column) -> Column:
 def valid_utf8(text: Column) -> Column:
     """Text with U+FFFD in place of any bytes that are not UTF-8."""
     return F.make_valid_utf8(text) if _SPARK_4 else F.decode(text.cast("binary"), "UTF-8")
-
-
-def error_condition(error: PySparkException) -> str | None:
-    """The name of an error's class, such as ``PATH_NOT_FOUND``."""
-    return error.getCondition() if _SPARK_4 else error.getErrorClass()
