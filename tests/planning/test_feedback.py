@@ -145,6 +145,21 @@ def test_a_paused_contract_keeps_its_delivery_and_is_assumed_to_add_none():
     assert (held.delivered, held.warnings) == (4800, ())
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("pacing", ["even", "front_loaded", "asap"])
+@pytest.mark.parametrize("hour", [None, 12])
+def test_nothing_is_assumed_between_the_end_of_a_flight_and_its_extension(pacing, hour):
+    last_plan = PlanRecord("c", on(-4), on(-4), 24_000, 2400, 2400, (Ask(0, 0.1, 4000),))
+    found = to_date(traffic(), replace(FLIGHT, pacing=pacing), records=[last_plan], hour=hour, columns=None)
+    assert found.delivered == 4800
+
+
+def test_no_rows_are_awaited_between_the_end_of_a_flight_and_its_extension():
+    records = asked([-5, -4], flight=replace(FLIGHT, end_date=on(-4)))
+    found = to_date(traffic(), rows=PAST[:2], records=records, lag_days=2)
+    assert (found.delivered, found.warnings) == (4800, ())
+
+
 def test_assumed_delivery_follows_day_parts_and_the_hours_of_today():
     weekdays = replace(contract("c", 7000, first=-4, last=4), dayparts=DayParts.parse("Mon-Fri 08:00-16:00"))
     assert to_date(traffic(), weekdays, columns=None).delivered == 2000

@@ -36,6 +36,8 @@ def assumed_delivery(
     past, clock = whole * forecast.today.elapsed, lengths(day.toordinal(), forecast.zone)
     today = np.zeros(len(contracts))
     for j, contract in enumerate(contracts):
+        if records.had_ended(j, day):
+            continue
         if asks := records.asks(j, day):
             today[j] = min(planned_wins(asks, past[j], clock), asks[-1].cap)
         elif contract.active and contract.share is None and contract.start_date < day:
@@ -61,10 +63,12 @@ def _before(j: int, contract: Contract, records: Records, traffic: OpenTraffic) 
     if steady:
         return even
 
-    counted, unplanned = latest.delivered + np.ceil(latest.expected - 1e-6), latest.day + timedelta(1)
-    # On days without a plan, servers went on with the latest one, on its terms.
+    counted = latest.delivered + np.ceil(latest.expected - 1e-6)
+    # On days without a plan, servers went on with the latest one, up to the end that it gave the flight.
+    unplanned_days = (min(day - timedelta(1), latest.end_date) - latest.day).days
     if contract.share is not None or contract.pacing != "even":
-        counted = min(counted + latest.expected * (day - unplanned).days, latest.goal or np.inf)
-    elif unplanned < day and latest.active and latest.goal > counted:
-        counted += (latest.goal - counted) * traffic.part_before(j, day, unplanned, latest.end_date)
+        counted = min(counted + latest.expected * unplanned_days, latest.goal or np.inf)
+    elif unplanned_days > 0 and latest.active and latest.goal > counted:
+        passed = traffic.part_before(j, day, latest.day + timedelta(1), latest.end_date)
+        counted += (latest.goal - counted) * passed
     return float(counted)

@@ -54,6 +54,11 @@ class Records:
         """Contract ``j``'s latest record up to ``day``. A plan is served until another replaces it."""
         return next((record for record in reversed(self.of[j].values()) if record.day <= day), None)
 
+    def had_ended(self, j: int, day: date) -> bool:
+        """Whether servers took contract ``j``'s flight to be over on ``day``. It was extended later."""
+        record = self.standing(j, day)
+        return record is not None and record.end_date < day
+
     def reached_cap(self, j: int, day: date, delivered: float) -> bool:
         """Whether the cap of any of the day's plans may have stopped contract ``j``."""
         asks = self.of[j][day].asks if day in self.of[j] else self.asks(j, day)

@@ -77,7 +77,8 @@ class Tally:
         asked = (self.start <= ordinal) & (ordinal < self.stop) & self.traffic.hours(day).any(axis=1)
         for j in np.flatnonzero(asked).tolist():
             record = self.records.standing(j, day)
-            asked[j] = record.expected >= FEWEST_WINS if record else unrecorded and self.contracts[j].active
+            expected = record.expected >= FEWEST_WINS if record else unrecorded and self.contracts[j].active
+            asked[j] = expected and not self.records.had_ended(j, day)
         return asked
 
     @cached_property
