@@ -183,6 +183,13 @@ def test_a_goal_with_no_end_that_gets_nothing_says_so_and_forecasts_no_miss(goal
     assert (row["finish_chance"], row["even_line_impressions"]) == (None, None)
 
 
+@pytest.mark.parametrize("goal", ["30%", 5_000])
+def test_a_contract_with_no_end_that_bids_on_one_weekday_goes_on_after_its_hours(goal):
+    mondays = item("c", goal, "Mon 06:00-10:00", end_date="Unlimited")
+    row = by(planned(hourly_book(mondays, hour=12)).plans)["c"]
+    assert (row["status"], row["expected_impressions"], row["flight_shortfall"]) == ("ok", 0, 0)
+
+
 def test_a_contract_that_never_wins_has_no_final_price():
     sponsor = item("sponsor", "100%", end_date=None, priority=1)
     rows = by(planned(book(sponsor, item("c", 8_000, end_date="Unlimited", priority=2))).plans)

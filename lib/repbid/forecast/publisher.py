@@ -132,11 +132,14 @@ def _horizon(inputs: PublisherInputs, day: date, until: date) -> int:
     """Days to the end of the flights in progress and of those that start during them.
 
     A share of voice or an open end needs no forecast of its end, nor does a contract that is not active.
+    But one that bids only on the weekday of ``day`` would seem to end then, unless that weekday came again.
     """
     goals = [c for c in inputs.contracts if c.active and c.share is None and c.end_date != OPEN_END]
     last = max([until, *(contract.end_date for contract in in_flight(goals, day))])
     last = max([last, *(contract.end_date for contract in goals if contract.start_date <= last)])
-    return min(max((last - day).days + 1, WEEK), LONGEST_HORIZON)
+    going_on = (c for c in in_flight(inputs.contracts, day) if c.active and (c.end_date - day).days >= WEEK)
+    weekly = any([k for k in range(WEEK) if c.dayparts.on(k)] == [day.weekday()] for c in going_on)
+    return min(max((last - day).days + 1, WEEK + weekly), LONGEST_HORIZON)
 
 
 def _stand_ins(cells: Cells) -> Floats:
