@@ -11,9 +11,10 @@ from benchmarks.delivery_books import DAYS, FIRST_DAY, HISTORY, _traffic
 from benchmarks.delivery_long_books import DATA, SETTINGS
 from benchmarks.markdown import print_table
 from repbid.arrays import Floats
+from repbid.forecast import Forecast, fit_forecast, update_forecast
 from repbid.forecast.hours.clock import by_hour
 from repbid.forecast.landscape.moves import log_prices
-from repbid.forecast.publisher import Forecast, Period, fit_forecast, update_forecast
+from repbid.forecast.result import PeriodForecast
 from repbid.model.histogram import Cells
 from repbid.planning import PublisherInputs
 
@@ -37,9 +38,9 @@ def misses(seed: int) -> Iterator[Miss]:
         for days in FLIGHT_DAYS:
             if (day - FIRST_DAY).days + days <= DAYS:
                 task, period = f"The next {days} day{'s' * (days > 1)}", fit.period(range(days))
-                plain = Period(days * whole_day.supply, fit.landscapes)
+                plain = PeriodForecast(days * whole_day.supply, fit.landscapes)
                 yield from _compare(task, inputs.cells, fit, days, np.ones(24), plain, fit, period)
-        plain = Period(whole_day.supply * DAY_PART.mean(), whole_day.probability)
+        plain = PeriodForecast(whole_day.supply * DAY_PART.mean(), whole_day.probability)
         period = fit.period([0], 1.0 * DAY_PART)
         for task, measure, *both, _ in _compare(
             "06:00 to 12:00", inputs.cells, fit, 1, DAY_PART, plain, fit, period
@@ -60,19 +61,19 @@ def _compare(
     fit: Forecast,
     days: int,
     hours: Floats,
-    plain: Period,
+    plain: PeriodForecast,
     own: Forecast,
-    period: Period,
+    period: PeriodForecast,
 ) -> Iterator[Miss]:
     auctions, logs = _actual(cells, fit, fit.day, days) @ hours
     mix, by_day = period.supply[:, None], own.supply[:, :days].sum(axis=0, keepdims=True)
     volume = (float(np.log(auctions.sum() / each.supply.sum())) for each in (plain, period))
-    yield task, "traffic", next(volume), next(volume), float(own.volume_error(mix, by_day)[0])
+    yield task, "traffic", next(volume), next(volume), float(own.volume_risk.error(mix, by_day)[0])
     price = (
         float((logs.sum() - auctions @ log_prices(forecast.prices, each.probability).mean) / auctions.sum())
         for forecast, each in ((fit, plain), (own, period))
     )
-    yield task, "price", next(price), next(price), float(own.price_error(mix, by_day)[0])
+    yield task, "price", next(price), next(price), float(own.price_risk.error(mix, by_day)[0])
 
 
 def _actual(cells: Cells, forecast: Forecast, first: date, days: int) -> Floats:

@@ -14,8 +14,8 @@ from lifelines import KaplanMeierFitter
 from benchmarks.delivery_long_books import SETTINGS
 from benchmarks.markdown import print_table
 from benchmarks.models_data import make_cells
+from repbid.forecast import fit_forecast, update_forecast
 from repbid.forecast.landscape import fit_landscapes
-from repbid.forecast.publisher import fit_forecast, update_forecast
 from repbid.model.histogram import Cells, HourlyCounts
 from repbid.model.segment import segment_key
 from repbid.planning import PublisherInputs

@@ -20,6 +20,11 @@ def ratio(above: Floats | Ints, below: Floats | Ints, otherwise: Floats | float 
     return np.where(below > 0, above / np.where(below > 0, below, 1), otherwise)
 
 
+def nearest(prices: Floats, points: Floats) -> Ints:
+    """For each point, the index of the nearest of the increasing ``prices``."""
+    return ((prices[1:] + prices[:-1]) / 2).searchsorted(points)
+
+
 def capped_share(level: Floats, cap: Floats | float, *, exponential: bool) -> Floats:
     """The share that an allocation takes where its line, alpha - slope * price, is at ``level``."""
     return np.minimum(np.exp(np.minimum(level, 0.0)) if exponential else np.maximum(level, 0.0), cap)

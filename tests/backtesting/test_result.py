@@ -39,6 +39,7 @@ def result():
     for hour in (0, 20):
         warned = [since is not None and since <= hour for _, since in STORIES.values()]
         columns = {"status": np.where(warned, "at_risk", "ok"), "finish_chance": np.where(warned, 0.1, 0.9)}
+        columns |= dict.fromkeys(("delivered_impressions", "demand", "final_cpm"), np.zeros(len(STORIES)))
         score.add_plan(0, MIDNIGHT + 3600 * hour, pa.table({"contract_id": list(STORIES), **columns}))
     return Backtest(score.contracts(), score.publisher(), score.days(), [], score.plans())
 

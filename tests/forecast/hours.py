@@ -6,7 +6,7 @@ from datetime import UTC, datetime, time, timedelta
 import numpy as np
 from scipy.special import ndtri
 
-from repbid.forecast.publisher import fit_forecast, update_forecast
+from repbid.forecast import fit_forecast, update_forecast
 from repbid.model.histogram import NO_CONTRACT, Cells, HourlyCounts
 from repbid.planning import PublisherInputs
 from tests.planning.books import DAY, settings

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from repbid.forecast import fit_forecast
 from repbid.forecast.doubts import doubts
 from repbid.forecast.drift import FALSE_ALARM, drift
 from repbid.forecast.errors import WALK, Risk
-from repbid.forecast.publisher import fit_forecast
 from repbid.model.histogram import HourlyCounts
 from tests.forecast.hours import WAVE, forecast, logs, mean_log, month
 from tests.planning.books import DAY, book, contract, settings
@@ -67,10 +67,10 @@ def test_stated_errors_follow_the_history_and_shrink_as_the_day_goes():
     auctions[-1, :, 12:] = 0
     cells = logs(auctions, swings[1])
     before, after = forecast(cells), forecast(cells, 12)
-    assert before.volume_error(mix, today) == pytest.approx(0.15, rel=0.35)
-    assert before.price_error(mix, today) == pytest.approx(0.2, rel=0.35)
-    assert after.volume_error(mix, today) < 0.75 * before.volume_error(mix, today)
-    assert after.price_error(mix, today) < 0.75 * before.price_error(mix, today)
+    assert before.volume_risk.error(mix, today) == pytest.approx(0.15, rel=0.35)
+    assert before.price_risk.error(mix, today) == pytest.approx(0.2, rel=0.35)
+    assert after.volume_risk.error(mix, today) < 0.75 * before.volume_risk.error(mix, today)
+    assert after.price_risk.error(mix, today) < 0.75 * before.price_risk.error(mix, today)
 
 
 def test_a_contract_whose_cheap_auctions_dry_up_draws_a_warning():

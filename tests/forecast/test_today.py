@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 
+from repbid.forecast import update_forecast
 from repbid.forecast.hours.swings import Swings
-from repbid.forecast.publisher import update_forecast
 from repbid.model.histogram import NO_CONTRACT, Cells, HourlyCounts
 from repbid.planning import PublisherInputs
 from tests.forecast.hours import HOUR, SPREAD, WAVE, at, forecast, logs, mean_log, month
@@ -33,8 +33,8 @@ def test_hours_that_have_not_arrived_are_not_a_drop(until):
     found = forecast(world(until), 14.5)
     assert found.supply[:2, 0] == pytest.approx([left(14.5)] * 2, rel=0.01)
     assert found.hourly_supply().sum(1) == pytest.approx(found.supply[:, 0])
-    assert found.forecast[:2] == pytest.approx([24_000] * 2, rel=0.01)
-    assert (found.hours_past, found.logs_until) == pytest.approx((14.5, until), abs=0.01)
+    assert found.whole_day[:2] == pytest.approx([24_000] * 2, rel=0.01)
+    assert (found.hours_past, found.hours_logged) == pytest.approx((14.5, until), abs=0.01)
     assert any("late" in warning for warning in found.warnings) == (until == 9)
 
 
@@ -141,5 +141,5 @@ def test_any_logs_give_a_sound_forecast(rows, hour):
         assert (period.probability >= 0).all()
         assert period.probability.sum(1) == pytest.approx(1, abs=1e-9)
     mix, by_day = np.eye(len(found.segments)), found.supply
-    assert np.isfinite([found.volume_error(mix, by_day), found.price_error(mix, by_day)]).all()
-    assert 0 <= found.logs_until <= found.hours_past + 1e-9
+    assert np.isfinite([found.volume_risk.error(mix, by_day), found.price_risk.error(mix, by_day)]).all()
+    assert 0 <= found.hours_logged <= found.hours_past + 1e-9

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from repbid.contracts import Delivery
-from repbid.forecast.publisher import fit_forecast, update_forecast
+from repbid.forecast import fit_forecast, update_forecast
 from repbid.model.contract import OPEN_END
 from repbid.model.dayparts import DayParts
 from repbid.model.inputs import Ask, PlanRecord, history_start
@@ -41,7 +41,7 @@ def to_date(cells, flight=FLIGHT, rows=None, records=(), hour=None, columns=WINS
     inputs = PublisherInputs("news", cells, (flight,), rows, None, hour and at(hour), tuple(records))
     chosen = settings(columns, **plan)
     forecast = update_forecast(fit_forecast(inputs, DAY, chosen), inputs, chosen)
-    return delivery_to_date(inputs, inputs.contracts, DAY, chosen, forecast)
+    return delivery_to_date(inputs, inputs.contracts, forecast, chosen)
 
 
 def asked(offsets, share=0.1, cap=4000, flight=FLIGHT):

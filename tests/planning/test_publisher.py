@@ -10,9 +10,10 @@ import pyarrow as pa
 import pytest
 
 from repbid.errors import PlanError
-from repbid.planning import day_problem, history_start, idle_rows
-from repbid.planning.problem import converged
+from repbid.planning import history_start, idle_rows
+from repbid.planning.day import plan_day
 from repbid.planning.verify import verify
+from repbid.solver.plan import converged
 from repbid.tables.planned import ALLOCATIONS, LANDSCAPES, PLANS
 from tests.bidding.oracle import stored_shares
 from tests.planning.books import DAY, EXACT, book, by, contract, on, planned, random_book, settings, steady
@@ -112,7 +113,7 @@ def test_tables_ignore_the_future_and_the_order_of_the_inputs():
 
 def test_day_problem_is_what_was_published():
     the_book = random_book(5, load=1.2)
-    problem, plans = day_problem(the_book, DAY, settings()), planned(the_book).plans
+    problem, plans = plan_day(the_book, DAY, settings()).problem, planned(the_book).plans
     assert problem.solve().delivered == pytest.approx(plans["expected_impressions"].to_numpy(), rel=1e-5)
 
 
@@ -137,7 +138,7 @@ def test_a_segment_that_the_plan_leaves_alone_is_not_served_as_unseen():
 
 
 def test_an_unfinished_solve_is_refused():
-    plan = day_problem(book(contract("c", 100)), DAY, settings()).solve()
+    plan = plan_day(book(contract("c", 100)), DAY, settings()).plan
     with pytest.raises(PlanError, match="without converging"):
         converged(replace(plan, status="not_converged"))
 

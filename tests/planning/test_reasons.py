@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from repbid.forecast.publisher import fit_forecast
+from repbid.forecast import fit_forecast
 from repbid.planning import plan_publisher
 from tests.planning.books import DAY, EXACT, book, by, contract, planned, settings, steady
 

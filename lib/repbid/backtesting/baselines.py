@@ -10,11 +10,13 @@ from scipy.sparse import csr_array
 from repbid.arrays import Bools, Floats, Ints, ratio, sum_by
 from repbid.backtesting.auctions import Auctions
 from repbid.backtesting.serve import NOBODY, Server
+from repbid.bidding.ragged import ranges, row_numbers
 from repbid.model.contract import Contract
 from repbid.model.segment import UNSEEN
 from repbid.model.targeting import eligibility
 from repbid.planning import PublisherPlan
 from repbid.planning.problem import priorities
+from repbid.planning.verify import dense_landscapes
 
 _MOST_ROUNDS = 50
 
@@ -38,11 +40,7 @@ class Demands:
         as one that is always open and has ``1 / open_part`` times its demand.
         """
         rows = plan.landscapes.filter(pc.field("segment") != UNSEEN).combine_chunks()
-        prices, column = np.unique(pc.list_flatten(rows["price_cpm"]).to_numpy(), return_inverse=True)
-        prices = prices if len(prices) else np.zeros(1)
-        landscapes = np.zeros((len(rows), len(prices)))
-        row = pc.list_parent_indices(rows["price_cpm"]).to_numpy()
-        landscapes[row, column] = pc.list_flatten(rows["probability"]).to_numpy()
+        prices, landscapes = dense_landscapes(rows)
 
         positions = {contract.contract_id: j for j, contract in enumerate(contracts)}
         owner = np.array([positions[name] for name in plan.allocations["contract_id"].to_pylist()], np.intp)
@@ -62,14 +60,12 @@ class _Lottery:
 
     def _entrants(self, segment: Ints, running: Bools) -> tuple[Ints, Ints]:
         """Each (auction, running contract) pair, by auction."""
-        sizes = np.diff(self.offsets)[segment]
-        auction = np.repeat(np.arange(len(segment)), sizes)
-        place = np.arange(len(auction)) + (self.offsets[segment] - (np.cumsum(sizes) - sizes))[auction]
-        contract = self.candidates[place]
+        place, offsets = ranges(self.offsets[segment], np.diff(self.offsets)[segment])
+        auction, contract = row_numbers(offsets), self.candidates[place]
         return auction[running[contract]], contract[running[contract]]
 
     def _pick(self, size: int, auction: Ints, contract: Ints, chance: Floats | None = None) -> Ints:
-        """Draw by ``chance``, taken in order until it runs out; by default one entrant, all alike."""
+        """Each auction's winner. Its entrants get their ``chance`` in order, up to 1; by default, alike."""
         if chance is None:
             chance = 1 / np.bincount(auction)[auction]
         mass = np.append(0, np.cumsum(chance))
@@ -82,9 +78,9 @@ class _Lottery:
 class ContractsFirst(_Lottery):
     """Every auction goes to a random contract of the best priority, whatever the outside bid."""
 
-    def __init__(self, problem: Demands, eligible: csr_array, rng: np.random.Generator) -> None:
+    def __init__(self, demands: Demands, eligible: csr_array, rng: np.random.Generator) -> None:
         super().__init__(eligible, rng)
-        self.priority = problem.priority
+        self.priority = demands.priority
 
     def winners(self, offered: Auctions, running: Bools) -> Ints:
         auction, contract = self._entrants(offered.segment, running)
@@ -100,9 +96,9 @@ class FixedBid(_Lottery):
     If the highest bid won instead, it would take every auction that the lower ones can afford.
     """
 
-    def __init__(self, problem: Demands, eligible: csr_array, rng: np.random.Generator) -> None:
+    def __init__(self, demands: Demands, eligible: csr_array, rng: np.random.Generator) -> None:
         super().__init__(eligible, rng)
-        self.bid = cheapest_bids(problem)
+        self.bid = cheapest_bids(demands)
 
     def winners(self, offered: Auctions, running: Bools) -> Ints:
         auction, contract = self._entrants(offered.segment, running)
@@ -113,10 +109,10 @@ class FixedBid(_Lottery):
 class HighWaterMark(_Lottery):
     """Chen et al., "Ad Serving Using a Compact Allocation Plan" (2012): one serving rate a contract."""
 
-    def __init__(self, problem: Demands, eligible: csr_array, rng: np.random.Generator) -> None:
+    def __init__(self, demands: Demands, eligible: csr_array, rng: np.random.Generator) -> None:
         super().__init__(eligible, rng)
-        order, self.rate = serving_rates(problem)
-        segment = np.repeat(np.arange(eligible.shape[0]), np.diff(self.offsets))
+        order, self.rate = serving_rates(demands)
+        segment = row_numbers(self.offsets)
         self.candidates = self.candidates[np.lexsort((np.argsort(order)[self.candidates], segment))]
 
     def winners(self, offered: Auctions, running: Bools) -> Ints:
@@ -131,27 +127,27 @@ BASELINES: dict[str, Callable[[Demands, csr_array, np.random.Generator], Server]
 }
 
 
-def cheapest_bids(problem: Demands) -> Floats:
+def cheapest_bids(demands: Demands) -> Floats:
     """Raise all bids from zero until each contract, sharing with the others, wins its demand."""
-    eligible, size = problem.eligible.astype(float), len(problem.prices)
-    auctions = problem.landscapes * problem.supply[:, None]
-    dearest = np.full(len(problem.demand), -1)
+    eligible, size = demands.eligible.astype(float), len(demands.prices)
+    auctions = demands.landscapes * demands.supply[:, None]
+    dearest = np.full(len(demands.demand), -1)
     for _ in range(_MOST_ROUNDS):
         bidding = np.arange(size) <= dearest[:, None]
         crowd = eligible @ bidding.astype(float)
         shared, joined = (eligible.T @ (auctions / np.maximum(crowd + extra, 1)) for extra in (0, 1))
         wins = np.cumsum(np.where(bidding, shared, joined), axis=1)
-        enough = np.minimum((wins < problem.demand[:, None]).sum(axis=1), size - 1)
+        enough = np.minimum((wins < demands.demand[:, None]).sum(axis=1), size - 1)
         if (enough <= dearest).all():
             break
         dearest = np.maximum(dearest, enough)
-    return np.append((problem.prices[:-1] + problem.prices[1:]) / 2, np.inf)[dearest]
+    return np.append((demands.prices[:-1] + demands.prices[1:]) / 2, np.inf)[dearest]
 
 
-def serving_rates(problem: Demands) -> tuple[Ints, Floats]:
+def serving_rates(demands: Demands) -> tuple[Ints, Floats]:
     """The order of allocation (by priority, then scarcest supply), and the rate that fills each contract."""
-    eligible, supply = problem.eligible.tocsc(), problem.supply
-    order = np.lexsort((eligible.T @ supply, problem.priority))
+    eligible, supply = demands.eligible.tocsc(), demands.supply
+    order = np.lexsort((eligible.T @ supply, demands.priority))
     free, rate = np.ones(len(supply)), np.ones(len(order))
     for contract in order:
         rows = eligible.indices[eligible.indptr[contract] : eligible.indptr[contract + 1]]
@@ -159,6 +155,6 @@ def serving_rates(problem: Demands) -> tuple[Ints, Floats]:
         # At the rate free[i], the segments before i give all that they have left, and the rest that rate.
         sizes, left = supply[rows], supply[rows] * free[rows]
         wins = np.cumsum(left) + (sizes.sum() - np.cumsum(sizes)) * free[rows]
-        rate[contract] = np.interp(problem.demand[contract], [0, *wins], [0, *free[rows]], right=1)
+        rate[contract] = np.interp(demands.demand[contract], [0, *wins], [0, *free[rows]], right=1)
         free[rows] = (free[rows] - rate[contract]).clip(0)
     return order, rate

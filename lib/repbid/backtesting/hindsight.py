@@ -22,9 +22,7 @@ def best_in_hindsight(scenario: Scenario, settings: PlanSettings) -> Score:
     score = Score("hindsight", scenario)
     eligible = csr_array(vstack([traffic.eligible for traffic in scenario.traffic]))
     auctions = csr_array(vstack([traffic.auctions for traffic in scenario.traffic]))
-    offset = np.repeat(
-        np.arange(len(scenario.days)), [traffic.auctions.shape[0] for traffic in scenario.traffic]
-    )
+    offset = np.repeat(np.arange(len(scenario.days)), [day.auctions.shape[0] for day in scenario.traffic])
     wanted = np.flatnonzero((np.diff(eligible.indptr) > 0) & (auctions.sum(axis=1) > 0))
     if len(wanted) == 0:
         return score
@@ -34,7 +32,7 @@ def best_in_hindsight(scenario: Scenario, settings: PlanSettings) -> Score:
     bins = np.flatnonzero(scenario.volume)
     prices, counts = scenario.value[bins] / scenario.volume[bins], auctions[wanted][:, bins].toarray()
     supply = counts.sum(axis=1)
-    # A flight that goes on after the last day is asked for the part of its debt that falls within the days.
+    # A flight that goes on after the last day is asked only for the replayed days' part of what it is owed.
     passed, due = scenario.elapsed, scenario.even_line()[:, -1]
     goal = np.where(np.isnan(scenario.goal), due, scenario.goal)
     accounts = Accounts(

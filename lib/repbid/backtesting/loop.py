@@ -13,7 +13,7 @@ from repbid.backtesting.result import Backtest
 from repbid.backtesting.scenario import Scenario
 from repbid.backtesting.timetable import Timetable, logs_so_far
 from repbid.errors import InputError, PlanError
-from repbid.forecast.publisher import fit_forecast
+from repbid.forecast import fit_forecast
 from repbid.model.contract import Delivery
 from repbid.model.inputs import PublisherInputs
 from repbid.model.targeting import unmatched
@@ -46,6 +46,7 @@ def backtest_publishers(
         raise InputError(f"The backtest ends on {end}, before its start on {start}. Swap the dates.")
     if not methods or not set(methods) <= set(METHODS):
         raise InputError(f"methods is {list(methods)}. Choose from {', '.join(METHODS)}.")
+    timetable = timetable or Timetable()
     results: list[Backtest] = []
     warnings: list[str] = []
     for inputs in publishers:
@@ -65,13 +66,13 @@ def backtest_publishers(
             notes.append(f"Contracts that are not active now take nothing on any day: {some(idle)}.")
         opening = replace(inputs, delivery=_open_accounts(inputs, scenario, settings, notes))
         lost = np.array([(lost_wins or {}).get(contract.contract_id, 0.0) for contract in contracts])
-        players = [
-            Method(name, opening, scenario, settings, timetable or Timetable(), lost, seed, notes)
+        replayed = [
+            Method(name, opening, scenario, settings, timetable, lost, seed, notes)
             for name in dict.fromkeys(methods)
             if name != "hindsight"
         ]
-        _replay(inputs, scenario, players, settings, timetable or Timetable(), seed, most_draws, notes)
-        scores = {method.name: method.score for method in players}
+        _replay(inputs, scenario, replayed, settings, timetable, seed, most_draws, notes)
+        scores = {method.name: method.score for method in replayed}
         if "hindsight" in methods:
             try:
                 scores["hindsight"] = best_in_hindsight(scenario, settings.plan)
@@ -100,6 +101,7 @@ def _replay(
     most_draws: int,
     warnings: list[str],
 ) -> None:
+    """Take all methods through the days together, so that they share each day's auctions and forecast."""
     for offset, day in enumerate(scenario.days):
         rng = stream(seed, day, inputs.publisher, "")
         auctions = draw_auctions(inputs.cells, day, settings, rng, most_draws)
@@ -132,7 +134,7 @@ def _open_accounts(
     if not begun:
         return ()
     contracts = [scenario.contracts[j] for j in begun]
-    to_date = delivery_to_date(inputs, contracts, day, settings, fit_forecast(inputs, day, settings))
+    to_date = delivery_to_date(inputs, contracts, fit_forecast(inputs, day, settings), settings)
     scenario.delivered[begun], scenario.priced[begun] = to_date.delivered, to_date.priced
     scenario.spend[begun] = to_date.spend
     warnings += [f"Before {day}: {warning}" for warning in to_date.warnings]

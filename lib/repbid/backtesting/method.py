@@ -14,7 +14,7 @@ from repbid.backtesting.serve import Lossy, Server, Wins, serve
 from repbid.backtesting.stored import StoredBids, StoredPlan
 from repbid.backtesting.timetable import Run, Timetable
 from repbid.errors import PlanError
-from repbid.forecast.publisher import Forecast
+from repbid.forecast import Forecast
 from repbid.model.contract import Delivery
 from repbid.model.histogram import Cells
 from repbid.model.inputs import PlanRecord, PublisherInputs

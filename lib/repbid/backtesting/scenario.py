@@ -69,9 +69,8 @@ class Scenario:
             for start, end in windows(contract, day, self.zone)
         ]
         midnight, next_midnight = (edge.timestamp() for edge in day_window(day, self.zone))
-        starts = np.array(
-            sorted({midnight, *(edge for _, *edges in spans for edge in edges)} - {next_midnight})
-        )
+        edges = {midnight, *(edge for _, start, end in spans for edge in (start, end))}
+        starts = np.array(sorted(edges - {next_midnight}))
         is_open = np.zeros((len(starts), len(self.contracts)), bool)
         for j, start, end in spans:
             is_open[slice(*starts.searchsorted([start, end])), j] = True

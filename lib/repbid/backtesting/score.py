@@ -64,9 +64,10 @@ class Score:
             elif contract.end_date >= scenario.days[offset]:
                 end = contract.end_time or day_window(contract.end_date, scenario.zone).end
                 hours_left[contract.contract_id] = (end.timestamp() - time) / 3600
-        for row in plans.select([name for name in _OUTLOOK if name in plans.column_names]).to_pylist():
-            if not (left := hours_left.get(row["contract_id"], 0)) <= 0:
-                self._outlooks.append((*map(row.get, _OUTLOOK), time, left))
+        for row in plans.select(list(_OUTLOOK)).to_pylist():
+            left = hours_left.get(row["contract_id"], 0)
+            if left > 0 or np.isnan(left):
+                self._outlooks.append((*row.values(), time, left))
 
     def plans(self) -> pd.DataFrame:
         """A row for each run and contract in flight."""

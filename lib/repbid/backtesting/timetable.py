@@ -70,9 +70,8 @@ def logs_so_far(past: Cells, auctions: LoggedAuctions, day: date, until: float) 
     key, size = today.segment[cell].astype(np.int64) * 24 + hour, 24 * len(today.segments)
     sums = [sum_by(key, weight * factor, size) for factor in (1, priced, log_price)]
     used = np.flatnonzero(sums[0])
-    hourly = HourlyCounts(
-        np.full(len(used), day.toordinal()), used // 24, used % 24, *(s[used] for s in sums)
-    )
+    ordinals = np.full(len(used), day.toordinal())
+    hourly = HourlyCounts(ordinals, used // 24, used % 24, *(total[used] for total in sums))
 
     columns = {name: getattr(today, name)[seen] for name in _CELL}
     hours = {day.toordinal(): sum(1 << h for h in np.unique(hourly.hour).tolist())}
@@ -95,14 +94,8 @@ def _joined(earlier: Cells, later: Cells) -> Cells:
         name: np.concatenate([getattr(part, name) for part in cells]) for name in (*_CELL, "auctions")
     }
     counts = HourlyCounts(*map(np.concatenate, zip(*hourly, strict=True)))
-    return replace(
-        earlier,
-        segments=segments,
-        contracts=contracts,
-        **columns,
-        hours=earlier.hours | later.hours,
-        hourly=counts,
-    )
+    hours = earlier.hours | later.hours
+    return replace(earlier, segments=segments, contracts=contracts, **columns, hours=hours, hourly=counts)
 
 
 def _duration(value: Duration, name: str) -> timedelta:

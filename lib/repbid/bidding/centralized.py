@@ -1,7 +1,8 @@
 """The centralized strategy: one bid for all contracts, and one draw that also picks the contract.
 
 With x_j(p) contract j's share at price p, the bid has the distribution G(p) = 1 - sum_j x_j(p). A bid b goes
-to contract j with chance x_j'(b) / sum_k x_k'(b), so j wins x_j(p) in all (Ghosh et al., 2009).
+to contract j with chance x_j'(b) / sum_k x_k'(b), so j wins x_j(p) in all. Ghosh et al. (2009, section 3)
+name the strategy, for shares in fixed ratios. Choosing the contract by the bid extends it to any shares.
 """
 
 from dataclasses import dataclass

@@ -4,7 +4,7 @@ Contract j wins at price p with chance x_j(p): the integral, from p up, of dH_j 
 H_k. No contract wins with chance G(p) = 1 - sum_j x_j(p), which is the product of all H_k(p). Differentiate
 the first and divide by the second: d log H_j = -dx_j / G. This module sums that down from the highest bid,
 where H_j = 1 (Ghosh, McAfee, Papineni and Vassilvitskii, "Bidding for Representative Allocations for Display
-Advertising", 2009).
+Advertising", 2009, section 3.1).
 """
 
 from typing import TYPE_CHECKING
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from repbid.arrays import Floats, Ints
+from repbid.arrays import Floats, Ints, ratio, sum_by
 from repbid.bidding.curves import BidCurves
 from repbid.bidding.knots import Allowance, fit_knots
 from repbid.bidding.ragged import batches, row_numbers, run_offsets, sums_before, sums_onward
@@ -33,10 +33,8 @@ def bid_curves(plan: "Plan", prices: ArrayLike, supply: ArrayLike | None = None)
     """
     contract, allowance = plan.pair_contract, None
     if supply is not None:
-        reach = np.bincount(contract, np.asarray(supply, float)[plan.pair_segment], len(plan.delivered))
-        delivers = plan.delivered > 0
-        mean_share = np.divide(plan.delivered, reach, out=np.zeros(len(reach)), where=delivers)
-        mean_price = np.divide(plan.spend, plan.delivered, out=np.zeros(len(reach)), where=delivers)
+        reach = sum_by(contract, np.asarray(supply, float)[plan.pair_segment], len(plan.delivered))
+        mean_share, mean_price = ratio(plan.delivered, reach), ratio(plan.spend, plan.delivered)
         allowance = Allowance(np.minimum(mean_share[contract], plan.cap), mean_price[contract])
     alpha, slope = plan.alpha[contract], plan.slope[contract]
     return _ramp_curves(plan.pair_segment, alpha, slope, plan.cap, prices, plan.objective, allowance)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from repbid.arrays import Bools, Floats, Ints, sum_by
+from repbid.arrays import Bools, Floats, Ints, nearest, sum_by
 from repbid.bidding.ragged import merge, ranges, row_numbers, run_offsets, sums_before
-from repbid.bidding.shares import Shares, nearest
+from repbid.bidding.shares import Shares
 
 #: The error in a share at a fitted price, relative to the share plus its allowance.
 AT_PRICES = 6e-4
@@ -28,7 +28,7 @@ STEEPEST = 40.0
 
 
 class Allowance(NamedTuple):
-    """A share so small beside a contract's delivery and spend that errors are measured against it instead.
+    """A floor under the share by which errors are measured, so that a tiny share needs few knots.
 
     Weighted by supply it sums to no more than the delivery, and weighted by spend to no more than the spend.
     """
@@ -78,7 +78,7 @@ class BidKnots:
     def log_rises(self) -> Floats:
         """The rise in each pair's ``log H`` from each entry to the next.
 
-        The paper divides ``L`` in proportion to the drops ``w``. Linear interpolation then gives small
+        If ``L`` were divided in proportion to the drops ``w``, linear interpolation would give small
         contracts too much, by ``L**2 / 12``. Weights of ``w * exp(w * L**2 / 12)`` leave only ``L**4 / 200``.
         """
         rise = _log_rise(self.total_drop, self.unwon)
@@ -121,19 +121,10 @@ def fit_knots(shares: Shares, prices: Floats, allowance: Allowance) -> BidKnots:
         split &= (low < middle) & (middle < high)
 
         kept = np.flatnonzero(split[interval])
-        pair, upper, lower, interval = (
-            pair[kept],
-            upper[kept],
-            lower[kept],
-            (split.cumsum() - 1)[interval[kept]],
-        )
-        segment, low, middle, high, unwon = (
-            segment[split],
-            low[split],
-            middle[split],
-            high[split],
-            unwon[split],
-        )
+        pair, upper, lower = pair[kept], upper[kept], lower[kept]
+        interval = (split.cumsum() - 1)[interval[kept]]
+        segment, unwon = segment[split], unwon[split]
+        low, middle, high = low[split], middle[split], high[split]
         segments.append(segment)
         added.append(middle)
 

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from repbid.arrays import Floats, Ints, capped_share
+from repbid.arrays import Floats, Ints, capped_share, nearest
 from repbid.errors import InputError
 
 #: Shares are followed up to ``FOLLOW`` times the highest fitted price. No bid exceeds ``CLOSE`` times it.
@@ -144,8 +144,3 @@ def checked_prices(prices: ArrayLike) -> Floats:
 def top_of(prices: Floats) -> float:
     """The price up to which shares are followed."""
     return FOLLOW * (float(prices[-1]) or 1.0)
-
-
-def nearest(prices: Floats, points: Floats) -> Ints:
-    """The index of the price that is nearest to each point."""
-    return ((prices[1:] + prices[:-1]) / 2).searchsorted(points)

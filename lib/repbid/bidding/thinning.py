@@ -1,4 +1,8 @@
-"""Removes from each distribution the knots that it does not need, such as other contracts' kinks."""
+"""Removes from each distribution the knots that it does not need, such as other contracts' kinks.
+
+Dropping a knot moves the curve by at most the knot's distance from the chord of its neighbours. Each pass
+drops knots, never two neighbours, for which that distance and the error of earlier passes stay in bounds.
+"""
 
 import numpy as np
 

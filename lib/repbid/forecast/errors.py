@@ -25,7 +25,7 @@ from repbid.arrays import Floats, ratio
 
 #: L + W for traffic and for prices, and W's share of that. They were set on real series.
 LASTING_TRAFFIC, LASTING_PRICES, WALK = 0.55, 0.75, 0.2
-#: The walk stops widening after this many days: a market returns to its level in the long run.
+#: The walk stops widening after this many days: traffic and prices return to their level in the long run.
 LONGEST_WALK = 28
 
 

@@ -25,7 +25,7 @@ class OwnForecast(NamedTuple):
 
     rows: list[SupplyOverride]
     warnings: list[str]
-    excess: float = 0.0  #: How far it has run over the logs, in logs, if that is a bias left uncorrected.
+    excess: float = 0.0  #: The logarithm of forecast over logged, if it is too high and was not rescaled.
 
 
 def own_forecast(
@@ -70,6 +70,5 @@ def _logged(rows: Sequence[SupplyOverride], cells: Cells) -> float:
     """The auctions in the logs on the segments and days of ``rows``."""
     places, size = {key: place for place, key in enumerate(cells.segments)}, len(cells.segments)
     slots = [row.day.toordinal() * size + places[row.segment] for row in rows if row.segment in places]
-    return float(
-        cells.auctions[np.isin(cells.day.astype(np.int64) * size + cells.segment, slots)].sum().round(3)
-    )
+    named = np.isin(cells.day.astype(np.int64) * size + cells.segment, slots)
+    return float(cells.auctions[named].sum().round(3))

@@ -8,13 +8,12 @@ import numpy as np
 from repbid.arrays import Floats
 from repbid.forecast.errors import Risk
 from repbid.forecast.hours import HourlyPrices, HourlyTraffic, fit_hourly_prices, fit_hourly_traffic
-from repbid.forecast.hours.clock import lengths
+from repbid.forecast.hours.clock import WEEK, lengths
 from repbid.forecast.landscape import fit_landscapes
 from repbid.forecast.landscape.levels import PriceLevels, fit_levels
 from repbid.forecast.overrides import own_forecast
-from repbid.forecast.result import Forecast, Period
+from repbid.forecast.result import Forecast
 from repbid.forecast.supply import Gap, forecast_supply
-from repbid.forecast.today import update_forecast
 from repbid.model.contract import OPEN_END
 from repbid.model.histogram import Cells
 from repbid.model.inputs import PublisherInputs, in_flight, model_start
@@ -22,9 +21,6 @@ from repbid.model.segment import UNSEEN
 from repbid.settings import Settings
 from repbid.words import some
 
-__all__ = ["LONGEST_HORIZON", "WEEK", "Forecast", "Period", "fit_forecast", "update_forecast"]
-
-WEEK = 7
 LONGEST_HORIZON = 53 * WEEK
 
 
@@ -82,7 +78,7 @@ def fit_forecast(
         prices=fitted.prices,
         landscapes=landscapes,
         levels=fit_levels(cells, first, day, fitted.prices, landscapes, fitted.half_life_days),
-        forecast=np.append(supply[:-1, 0], extra[:, 0].sum()),
+        whole_day=np.append(supply[:-1, 0], extra[:, 0].sum()),
         supply=supply + extra,
         week=week,
         volume_risk=replace(risk, shared=risk.shared + excess**2),
@@ -104,7 +100,7 @@ def _without_traffic(day: date, days: int, zone: str) -> Forecast:
         prices=zero,
         landscapes=np.ones((1, 1)),
         levels=PriceLevels(zero, zero, Risk(0.0, zero)),
-        forecast=zero,
+        whole_day=zero,
         supply=np.zeros((1, days)),
         week=np.zeros((1, WEEK)),
         volume_risk=Risk(0.0, zero),
@@ -150,9 +146,8 @@ def _stand_ins(cells: Cells) -> Floats:
     """
     first_seen = np.full(len(cells.segments), cells.day.max())
     np.minimum.at(first_seen, cells.segment, cells.day)
-    newcomer = (cells.day == first_seen[cells.segment]) & (
-        cells.day > max(cells.day.min(), cells.day.max() - WEEK)
-    )
+    recent = cells.day > max(cells.day.min(), cells.day.max() - WEEK)
+    newcomer = recent & (cells.day == first_seen[cells.segment])
     # Daily totals are rounded because their last bits depend on how the day's cells were merged.
     size = np.bincount(cells.segment[newcomer], cells.auctions[newcomer], len(cells.segments)).round(6)
     return size / size.sum() if size.any() else np.zeros(len(size))

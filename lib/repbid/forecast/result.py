@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, sparray
+from scipy.sparse import csr_array
 
 from repbid.arrays import Floats, Ints, ratio
 from repbid.forecast.drift import damped_days
@@ -22,7 +22,7 @@ from repbid.model.targeting import eligibility
 from repbid.words import some
 
 
-class Period(NamedTuple):
+class PeriodForecast(NamedTuple):
     """The auctions in some hours of some days."""
 
     supply: Floats  #: (n,)
@@ -57,7 +57,7 @@ class Forecast:
     prices: Floats  #: (K,)
     landscapes: Floats  #: (n, K) the lookback's prices, before drift and the hour's effect.
     levels: PriceLevels
-    forecast: Floats  #: (n,) the whole planned day. The last is the traffic of new segments.
+    whole_day: Floats  #: (n,) the auctions of the planned day. The last is the traffic of new segments.
     #: (n, days), with the traffic of new segments added to the rows that stand in for it. In a replan the
     #: first column is what is left of the day.
     supply: Floats
@@ -85,7 +85,7 @@ class Forecast:
         return float(self.today.elapsed @ lengths(self.day.toordinal(), self.zone)) if self.today else 0.0
 
     @property
-    def logs_until(self) -> float:
+    def hours_logged(self) -> float:
         """How many hours of the planned day the logs cover."""
         return float(self.today.logged @ lengths(self.day.toordinal(), self.zone)) if self.today else 0.0
 
@@ -96,7 +96,7 @@ class Forecast:
 
     @property
     def price_risk(self) -> Risk:
-        """The parts of ``price_error``."""
+        """The error in the level of prices, as ``volume_risk`` is that in traffic."""
         return self.levels.risk
 
     @cached_property
@@ -117,21 +117,24 @@ class Forecast:
         return ratio(shares, shares.sum(axis=1, keepdims=True))
 
     def period_supply(self, days: Sequence[int], hours: Floats | None = None) -> Floats:
-        """(n,): the ``supply`` of ``period``."""
+        """(n,): the auctions in some hours of some days. The arguments are those of ``period``."""
         if hours is None:
             return self.supply[:, days].sum(axis=1)
         return sum((part.sum(axis=1) for _, part in self._by_hour(days, hours)), np.zeros(len(self.segments)))
 
-    def period(self, days: Sequence[int], hours: Floats | None = None) -> Period:
-        """The auctions of ``days``, in the part ``hours`` of each hour: (24,), (len(days), 24) or all."""
+    def period(self, days: Sequence[int], hours: Floats | None = None) -> PeriodForecast:
+        """The supply and prices of some hours of ``days``.
+
+        ``hours`` is the fraction of each hour to take, as (24,) or (len(days), 24). None takes whole days.
+        """
         supply = self.period_supply(days, hours)
         daily = self.supply[:, days]
         ahead = damped_days(np.asarray(days) + 1)
         shift = self.levels.shift(ratio(daily @ ahead, daily.sum(axis=1), ahead.mean()))
         more_bids, landscapes = np.zeros(len(supply)), self.landscapes
-        # The hours' effects cancel over whole days.
         if hours is None:
-            days, hours = [0] * (self.today is not None and 0 in days), np.ones(HOURS)
+            # The hours' effects cancel over whole days. Only the rest of a day that has begun is not whole.
+            days, hours = [0] if self.today and 0 in days else [], np.ones(HOURS)
         for offset, part in self._by_hour(days, hours):
             ordinal, weight = self.day.toordinal() + offset, ratio(part, supply[:, None])
             shares = self.hour_shares(offset)
@@ -142,7 +145,7 @@ class Forecast:
                 if self.today.landscapes is not landscapes:
                     todays = weight.sum(axis=1, keepdims=True).clip(max=1)
                     landscapes = todays * self.today.landscapes + (1 - todays) * landscapes
-        return Period(supply, tilt(self.prices, landscapes, shift, more_bids))
+        return PeriodForecast(supply, tilt(self.prices, landscapes, shift, more_bids))
 
     def _by_hour(self, days: Sequence[int], hours: Floats) -> Iterator[tuple[int, Floats]]:
         """Group the days that have the same shape: one day of each group, and its (n, 24) auctions."""
@@ -158,16 +161,8 @@ class Forecast:
             offsets = [int(days[place]) for place in places]
             yield offsets[0], self.supply[:, offsets] @ hours[places] * self.hour_shares(offsets[0])
 
-    def volume_error(self, mix: Floats | sparray, by_day: Floats) -> Floats:
-        """(m,): the deviation of log(real / forecast) supply, for weights (n, m) and (m, days)."""
-        return self.volume_risk.error(mix, by_day)
-
-    def price_error(self, mix: Floats | sparray, by_day: Floats) -> Floats:
-        """(m,): the same for the level of prices."""
-        return self.price_risk.error(mix, by_day)
-
     def hour_warnings(self, contracts: Iterable[Contract]) -> list[str]:
-        """What to say if some of ``contracts`` have times or day parts and the logs have no times."""
+        """A warning if some of ``contracts`` have times or day parts and the logs have no times."""
         timed = [contract.contract_id for contract in contracts if contract.timed and contract.active]
         if self.hours_known or not timed or self.fitted is None:
             return []
@@ -183,7 +178,7 @@ class Forecast:
         return eligible
 
     def rows_of(self, keys: tuple[str, ...]) -> Ints:
-        """The row of each segment key; that of ``UNSEEN`` for a stranger."""
+        """The row of each segment key; that of ``UNSEEN`` for a key that the forecast lacks."""
         rows = {key: row for row, key in enumerate(self.segments)}
         return np.array([rows.get(key, len(self.segments) - 1) for key in keys], np.intp)
 
@@ -193,10 +188,7 @@ class Forecast:
         bounded = (low < high) & ((low > 0) | np.isfinite(high))
         if self.fitted is not None and self.fitted.overall is not None:
             row = self.fitted_row[rows]
-            for model, cells in (
-                (self.fitted, bounded & (row >= 0)),
-                (self.fitted.overall, bounded & (row < 0)),
-            ):
-                if cells.any():
-                    price[cells] = model.expected_price(row[cells].clip(0), low[cells], high[cells])
+            own, pooled = bounded & (row >= 0), bounded & (row < 0)
+            price[own] = self.fitted.expected_price(row[own], low[own], high[own])
+            price[pooled] = self.fitted.overall.expected_price(0, low[pooled], high[pooled])
         return price

@@ -6,7 +6,7 @@ v / (v + e), where e is the variance of measuring that miss. v is the variance o
 of a rare shock, each weighted by its posterior chance, so a miss that a usual day cannot explain is
 believed almost whole.
 
-Logs arrive late, so a quiet hour may be one that is not all there. The latest hour with any rows is used
+Logs arrive late, so a quiet hour may only be incomplete. The latest hour with any rows is used
 only if it is about as busy as the hours before it suggest. An hour under ``supply.collapse_share`` of its
 forecast is never used.
 """
@@ -21,7 +21,7 @@ from scipy.special import expit, logit
 from repbid.arrays import Bools, Floats, Ints, ratio, sum_by
 from repbid.forecast.errors import Risk
 from repbid.forecast.hours.clock import HOURS, by_hour, elapsed
-from repbid.forecast.hours.swings import SHOCK, WILD_CHANCE, Outlook, spikes
+from repbid.forecast.hours.swings import SHOCK, WILD_CHANCE, Prediction, spikes
 from repbid.forecast.landscape.levels import cell_log_prices
 from repbid.forecast.landscape.moves import log_prices, slide, tilt
 from repbid.forecast.overrides import OTHER_UNITS
@@ -38,7 +38,7 @@ FEWEST_ROWS = 8
 HALF_LIFE = 3
 #: The deviation of a segment's own miss over a few hours, beyond the error of counting, in logs.
 OWN_SWING = 0.04
-#: A smaller move of the price level, in logs, is always made by a tilt.
+#: A smaller move of the price level, in logs, is always made by a tilt; see ``landscape.moves``.
 LEAST_SLIDE = 0.05
 #: Logs that lack more of today's hours than this draw a warning.
 LATE_HOURS = 3
@@ -75,7 +75,7 @@ def update_forecast(forecast: Forecast, inputs: PublisherInputs, settings: Setti
     price, own_price, price_risk = _price(fit, seen, shares, usable | (logged > 0) & fit.hours_known, ahead)
 
     factor = np.exp(volume.hours + own_volume[:, None])
-    counted = seen.auctions * ratio(fit.forecast.sum(), in_logs.sum())
+    counted = seen.auctions * ratio(fit.whole_day.sum(), in_logs.sum())
     traffic = np.where(usable & (past == 1), counted, traffic * factor)
     # The part of today's miss that is an error in the level, not the day's own, holds for later days too.
     supply = fit.supply * np.exp(volume_risk.lasting * volume.day)
@@ -93,7 +93,7 @@ def update_forecast(forecast: Forecast, inputs: PublisherInputs, settings: Setti
         prices=prices,
         landscapes=landscapes,
         levels=levels,
-        forecast=fit.forecast * (shares * factor).sum(axis=1),
+        whole_day=fit.whole_day * (shares * factor).sum(axis=1),
         supply=supply,
         volume_risk=volume_risk,
         today=Today(fit, inputs.as_of, past, logged, traffic, todays_landscapes, price_shift),
@@ -113,8 +113,8 @@ def _todays_logs(fit: Forecast, inputs: PublisherInputs, past: Floats) -> _Seen:
 
 def _in_logged_units(fit: Forecast) -> Floats:
     """(n,): what the logs should hold of the day. They may be a sample of what the user forecasts."""
-    given, logged = fit.forecast.sum(), fit.week[:, 0].sum()
-    return fit.forecast if logged / OTHER_UNITS <= given <= logged * OTHER_UNITS else fit.week[:, 0]
+    given, logged = fit.whole_day.sum(), fit.week[:, 0].sum()
+    return fit.whole_day if logged / OTHER_UNITS <= given <= logged * OTHER_UNITS else fit.week[:, 0]
 
 
 def _usable_hours(
@@ -135,33 +135,31 @@ def _usable_hours(
 def _hours_with_rows(cells: Cells, fit: Forecast, past: Floats) -> Floats:
     """What the logs cover, without hourly counts. Rows that have only a date are taken to be up to date."""
     mask = cells.hours.get(fit.day.toordinal(), 0)
-    return past * bool(len(cells.day)) if mask <= 1 else past * (np.arange(HOURS) < mask.bit_length())
+    return past * (bool(len(cells.day)) if mask <= 1 else np.arange(HOURS) < mask.bit_length())
 
 
 def _volume(
     fit: Forecast, seen: _Seen, expected: Floats, usable: Bools, ahead: Floats
-) -> tuple[Outlook, Floats, Risk]:
+) -> tuple[Prediction, Floats, Risk]:
     """The publisher's miss in traffic, each segment's own beside it, and the error that remains."""
     row_weight, risk = fit.hourly_traffic.row_weight, fit.volume_risk
     # Half a row on each side keeps the logarithm of an empty hour finite.
     total, expected_total = (part.sum(axis=0) + row_weight / 2 for part in (seen.auctions, expected))
     miss = total / expected_total
     swings = fit.hourly_traffic.swings
-    outlook = swings.predict(np.log(miss), row_weight / expected_total, usable, risk.shared, ahead)
+    prediction = swings.predict(np.log(miss), row_weight / expected_total, usable, risk.shared, ahead)
 
     weight = _recency(usable)
-    own_seen, own_expected = (
-        seen.auctions @ weight + row_weight / 2,
-        expected @ (weight * miss) + row_weight / 2,
-    )
+    own_seen = seen.auctions @ weight + row_weight / 2
+    own_expected = expected @ (weight * miss) + row_weight / 2
     own, own_variance = _own_miss(np.log(own_seen / own_expected), row_weight / own_expected, risk.own)
     counting = 1 / np.maximum(fit.supply[:, 0] * ratio(ahead.sum(), fit.supply[:, 0].sum()), 1)
-    return outlook, own, replace(risk, today=(outlook.variance, own_variance + counting))
+    return prediction, own, replace(risk, today=(prediction.variance, own_variance + counting))
 
 
 def _price(
     fit: Forecast, seen: _Seen, shares: Floats, usable: Bools, ahead: Floats
-) -> tuple[Outlook, Floats, Risk]:
+) -> tuple[Prediction, Floats, Risk]:
     """The publisher's miss in mean log price, each segment's own beside it, and the error that remains."""
     row_weight, risk = fit.hourly_traffic.row_weight, fit.price_risk
     moments = log_prices(fit.prices, fit.landscapes)
@@ -170,9 +168,8 @@ def _price(
         # The hourly counts lack the hidden prices, so they are brought to the level of the cells.
         bids, logs = cell_log_prices(seen.cells, seen.row, fit.prices, fit.landscapes)
         whole = ratio(sum_by(seen.row, logs, len(shares)), sum_by(seen.row, bids, len(shares)))
-        log_price = (
-            log_price + seen.priced * (whole - ratio(log_price.sum(axis=1), seen.priced.sum(axis=1)))[:, None]
-        )
+        hidden_shift = whole - ratio(log_price.sum(axis=1), seen.priced.sum(axis=1))
+        log_price = log_price + seen.priced * hidden_shift[:, None]
     usual = (moments.mean + fit.levels.today)[:, None]
     excess = log_price - seen.priced * (usual + fit.hourly_prices.log_price.on(fit.day.toordinal(), shares))
     # Nothing was forecast of the prices of new segments, or of those that never had a bid.
@@ -182,13 +179,13 @@ def _price(
     total = priced.sum(axis=0)
     usable, miss = usable & (total > 0), ratio(excess.sum(axis=0), total)
     noise = ratio(row_weight * moments.variance @ priced, total**2) + spikes(miss, usable)
-    outlook = fit.hourly_prices.swings.predict(miss, noise, usable, risk.shared, ahead)
+    prediction = fit.hourly_prices.swings.predict(miss, noise, usable, risk.shared, ahead)
 
     weight = _recency(usable)
     own_priced = priced @ weight
     own_miss = ratio((excess - priced * miss) @ weight, own_priced)
     own, own_variance = _own_miss(own_miss, ratio(row_weight * moments.variance, own_priced, 1e6), risk.own)
-    return outlook, own, replace(risk, today=(outlook.variance, own_variance))
+    return prediction, own, replace(risk, today=(prediction.variance, own_variance))
 
 
 def _recency(usable: Bools) -> Floats:
@@ -197,7 +194,7 @@ def _recency(usable: Bools) -> Floats:
 
 
 def _own_miss(miss: Floats, counting: Floats, usual: Floats) -> tuple[Floats, Floats]:
-    """The believed part of each segment's miss, and the variance of what is left."""
+    """The posterior mean of each segment's own miss, and the variance that remains."""
     noise = counting + OWN_SWING**2
     calm, shocked = usual + noise, usual + noise + SHOCK**2
     evidence = (miss**2 * (1 / calm - 1 / shocked) + np.log(calm / shocked)) / 2
@@ -219,12 +216,10 @@ def _slide_fits_better(fit: Forecast, seen: _Seen) -> bool:
     usual = usual[None] / usual.sum()
     shift = np.average(np.log(price), weights=weight) - log_prices(fit.prices, usual).mean
     order = np.argsort(price, kind="stable")
-    points = np.linspace(np.log(price.min()) - 1, np.log(price.max()) + 1, 200)
+    points = np.exp(np.linspace(np.log(price.min()) - 1, np.log(price.max()) + 1, 200))
 
     def cdf(prices: Floats, chances: Floats) -> Floats:
-        return np.append(0, np.cumsum(chances) / chances.sum())[
-            np.searchsorted(prices, np.exp(points), "right")
-        ]
+        return np.append(0, np.cumsum(chances) / chances.sum())[np.searchsorted(prices, points, "right")]
 
     actual = cdf(price[order], weight[order])
     slid = cdf(fit.prices * np.exp(shift), usual[0])

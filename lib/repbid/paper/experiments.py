@@ -1,4 +1,4 @@
-"""The paper's two experiments: how closely random bids deliver on simulated log-normal auctions."""
+"""The paper's two experiments (section 4): how closely random bids deliver on log-normal auctions."""
 
 import csv
 from dataclasses import dataclass
@@ -8,8 +8,7 @@ from repbid.errors import InputError
 from repbid.paper import figures
 from repbid.paper.trials import AUCTIONS, TRIALS, Setting, cheapest_experiment, spend_experiment
 
-__all__ = ["Reproduction", "reproduce"]
-
+#: The error that the paper reports.
 CLAIM = 0.01
 
 
@@ -69,14 +68,8 @@ def _write_table(path: Path, experiments: dict[str, list[Setting]]) -> None:
         )
         for name, settings in experiments.items():
             for each in settings:
-                start = [
-                    name,
-                    each.sigma,
-                    each.share,
-                    each.target,
-                    each.least_target,
-                    str(each.feasible).lower(),
-                ]
+                feasible = str(each.feasible).lower()
+                start = [name, each.sigma, each.share, each.target, each.least_target, feasible]
                 for trial, outcome in enumerate(zip(each.won, each.paid, strict=True), 1):
                     writer.writerow([*start, trial, *outcome])
                 if not each.feasible:

@@ -23,16 +23,14 @@ def experiments(cheapest: list[Setting], spend: list[Setting]) -> Figure:
             axes.axhline(fraction, color=colour, linewidth=0.6)
         for each in cheapest:
             if each.share == fraction:
-                won.scatter(np.full(len(each.won), each.sigma), each.won, **dots)
-                delivery_error.scatter(
-                    np.full(len(each.won), each.sigma + shift), 100 * each.delivery_error, **dots
-                )
+                sigma = np.full(len(each.won), each.sigma)
+                won.scatter(sigma, each.won, **dots)
+                delivery_error.scatter(sigma + shift, 100 * each.delivery_error, **dots)
         for each in spend:
             if each.target == fraction and each.feasible:
-                paid.scatter(np.full(len(each.won), each.sigma), each.paid, **dots)
-                price_error.scatter(
-                    np.full(len(each.won), each.sigma + shift), 100 * each.price_error, **dots
-                )
+                sigma = np.full(len(each.won), each.sigma)
+                paid.scatter(sigma, each.paid, **dots)
+                price_error.scatter(sigma + shift, 100 * each.price_error, **dots)
     refused = [each for each in spend if not each.feasible]
     paid.plot([each.sigma for each in refused], [each.target for each in refused], "kx", label="infeasible")
     least = [each.least_target for each in spend[: len(SIGMAS)]]

@@ -1,4 +1,4 @@
-"""Many contracts on one segment, as the paper treats them.
+"""Many contracts on one segment, as section 3 of the paper treats them.
 
 Every function takes a histogram (``prices`` and their ``chances``; see ``discretize``) and each contract's
 ``share``, which is its demand over the supply.
@@ -157,9 +157,9 @@ def _one_segment(prices: ArrayLike, chances: ArrayLike, share: ArrayLike, target
 
 
 def _require_met(plan: Plan, target: Floats) -> None:
-    lifted = np.flatnonzero(converged(plan).effective_target > target)
-    if len(lifted):
+    raised = np.flatnonzero(converged(plan).effective_target > target)
+    if len(raised):
         raise InputError(
             f"target[{j}] is {target[j]:g}, which cannot be met; raise it to {plan.effective_target[j]:g}."
-            for j in lifted
+            for j in raised
         )

@@ -1,7 +1,7 @@
 """One contract on a continuous landscape, and the bids that win its allocation.
 
 The share that is nearest to a blind sample, within the spend, falls with the price p: along a straight ramp
-under L2, and as an exponential under KL (Ghosh, McAfee, Papineni and Vassilvitskii, 2009).
+under L2, and as an exponential under KL (Ghosh, McAfee, Papineni and Vassilvitskii, 2009, section 2).
 """
 
 import math
@@ -30,7 +30,7 @@ class Allocation:
         top: The share at price 0, which is also the chance of bidding.
         p_min: The price at which the share starts to fall, and the lowest bid.
         slope: The paper's z for L2 and its lambda for KL. It is 0 if flat, and infinite for a fixed bid.
-        distance: From the market's mix of prices, as in ``Plan.distance``.
+        distance: From a blind sample's mix of prices, as in ``Plan.distance``.
     """
 
     objective: str

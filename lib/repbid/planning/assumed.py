@@ -10,8 +10,8 @@ from datetime import timedelta
 import numpy as np
 
 from repbid.arrays import Floats, ratio
+from repbid.forecast import Forecast
 from repbid.forecast.hours.clock import lengths
-from repbid.forecast.publisher import Forecast
 from repbid.model.contract import Contract
 from repbid.model.inputs import RECORD_DAYS, PublisherInputs
 from repbid.planning.open_traffic import OpenTraffic
@@ -48,6 +48,7 @@ def assumed_delivery(
 
 
 def _before(j: int, contract: Contract, records: Records, traffic: OpenTraffic) -> float:
+    """The even pace if the contract's terms never changed, and otherwise its latest plan's count onward."""
     start, end, day = contract.start_date, contract.end_date, records.day
     goal = contract.impressions * (contract.status != "draft")
     even = goal * traffic.part_before(j, day, start, end) if goal else 0.0

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from repbid.arrays import Bools, Floats, Ints
 from repbid.bidding import BidCurves, bid_curves
+from repbid.bidding.shares import FOLLOW
 from repbid.model.segment import UNSEEN
 from repbid.planning.day import Day
 from repbid.planning.rows import lists, texts
@@ -27,14 +28,13 @@ def bid_rows(day: Day) -> pa.Table:
     stored[first_pair[~served[plan.pair_segment[first_pair]]]] = True
     pairs = np.flatnonzero(stored)
 
+    # Unseen segments: a contract bids as it typically does or, if it has no supply yet, at its target.
     typical = _typical_pairs(day, curves, bidding)
     waiting = np.flatnonzero((flights.supply[flights.now] == 0) & (problem.demand > 0) & (problem.target > 0))
     if day.forecast.fitted is None:
         waiting = waiting[:0]
-    top = 1.5 * problem.prices[-1] or 1.0
-    unseen = BidCurves.concatenate(
-        [curves.take(typical), _bids_near(np.minimum(problem.target[waiting], top))]
-    )
+    limits = np.minimum(problem.target[waiting], FOLLOW * problem.prices[-1] or 1.0)
+    unseen = BidCurves.concatenate([curves.take(typical), _bids_near(limits)])
     unseen_contract = np.append(plan.pair_contract[typical], waiting)
     if len(unseen) == 0:
         return idle_rows(publisher, day.day, day.settings)
@@ -43,17 +43,15 @@ def bid_rows(day: Day) -> pa.Table:
     curves = BidCurves.concatenate([curves.take(pairs), unseen.take(order)])
     contract = np.append(plan.pair_contract[pairs], unseen_contract[order])
     row = np.append(plan.pair_segment[pairs], np.full(len(unseen), len(problem.supply)))
-    targeting = texts([c.targeting.text for c in flights.live], unseen_contract[order])
+    minutes = pa.array([*problem.minutes, None], MINUTES.type).take(row)
     return BID_TABLES.rows(
         segment=texts((*problem.segments, UNSEEN), row),
-        minutes=pa.array([*problem.minutes, None], MINUTES.type).take(row),
-        contract_id=texts([c.contract_id for c in flights.live], contract),
+        minutes=minutes,
         bid_cpm=lists(curves.offsets, curves.bid_cpm),
         cdf=lists(curves.offsets, curves.cdf),
         remaining_impressions=day.remaining[contract],
         daily_cap=day.daily_caps[contract],
-        end_date=pa.array([c.end_date for c in flights.live], pa.date32()).take(contract),
-        targeting=pa.concat_arrays([pa.nulls(len(pairs), pa.string()), targeting]),
+        **_terms(day, contract, row == len(problem.supply), minutes),
         **_shared(publisher, day.settings, len(contract)),
     )
 
@@ -69,9 +67,32 @@ def idle_rows(publisher: str, day: date, settings: Settings) -> pa.Table:
         daily_cap=[0],
         end_date=[day],
         targeting=[""],
-        minutes=[None],
         **_shared(publisher, settings, 1),
     )
+
+
+def _terms(day: Day, contract: Ints, unseen: Bools, minutes: pa.Array) -> dict[str, pa.Array]:
+    """The columns that say when and where each row's contract may bid, and the format that they need."""
+    used, place = np.unique(contract, return_inverse=True)
+    bidding, cells = [day.flights.live[j] for j in used], day.inputs.cells
+    needs_2 = (
+        any(c.timed for c in bidding)
+        or minutes.null_count < len(minutes)
+        or cells.labeling.needs_format_2([c.targeting for c in bidding], cells.segments)
+    )
+    if_unseen = pa.array(place, mask=~unseen)
+    columns = {
+        "contract_id": ([c.contract_id for c in bidding], place),
+        "format_version": ([2 if needs_2 else 1] * len(bidding), place),
+        "start_time": ([c.start_time for c in bidding], place),
+        "end_time": ([c.end_time for c in bidding], place),
+        "end_date": ([c.end_date for c in bidding], place),
+        "dayparts": ([[edge for span in c.dayparts.spans for edge in span] or None for c in bidding], place),
+        "targeting": ([c.targeting.stored_text for c in bidding], if_unseen),
+        "labeling": ([cells.labeling.to_json() if cells.labeling.rules else None] * len(bidding), if_unseen),
+    }
+    field = BID_TABLES.body.field
+    return {name: pa.array(values, field(name).type).take(rows) for name, (values, rows) in columns.items()}
 
 
 def _shared(publisher: str, settings: Settings, rows: int) -> dict[str, pa.Array]:

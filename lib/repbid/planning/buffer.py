@@ -1,14 +1,14 @@
-"""The safety buffer: how many more wins than it needs a flight's bids aim at.
+"""The safety buffer: how far a flight's bids aim above its demand.
 
 The program takes the forecast as certain, and bids for the exact demand would miss it on half of all
 days. The next plan makes up for a miss, but none follows the last. So each flight's demand is enlarged:
 
 - by ``plan.margin``, the part of the supply that is not counted on;
-- by a lead, so that little is left for its last day;
+- by a *lead* on its pace line, so that little is left for its last day;
 - by enough to outlast a bad last day, given the forecast's error. Serving stops the flight at its goal.
 
-A larger demand has to reach for dearer auctions. Where that would lift a target, the buffer shrinks,
-but not below the firm part that keeps the flight likely to finish: delivery comes before spend.
+A larger demand has to reach for dearer auctions. Where that would raise a target, the buffer shrinks,
+but not below the *firm* part that keeps the flight likely to finish: delivery comes before spend.
 
 The constants were chosen on the tuning seeds of ``benchmarks.delivery``.
 """
@@ -56,7 +56,7 @@ class Buffered:
 def place_with_buffer(
     program: Program, fit: Fit, room: Floats, errors: Errors, settings: PlanSettings
 ) -> Buffered:
-    """Solve with the full buffer and, if that lifts a target, once more with a smaller one.
+    """Solve with the full buffer and, if that raises a target, once more with a smaller one.
 
     ``room`` is the factor by which each contract's demand can grow and still fit.
     """
@@ -74,7 +74,7 @@ def place_with_buffer(
 
     target = _target_with_reserve(flights, settings)
     placed = program.place(flights.demand * full, target)
-    factor = np.maximum(full / (1 + _lifts(program, placed) / PRICE_PER_DEMAND), firm)
+    factor = np.maximum(full / (1 + _target_relaxation(program, placed) / PRICE_PER_DEMAND), firm)
     if np.allclose(factor, full, rtol=1e-3):
         return Buffered(placed, full, firm, wanted, target)
     return Buffered(program.place(flights.demand * factor, target), factor, firm, wanted, target)
@@ -117,7 +117,7 @@ def _target_with_reserve(flights: Flights, settings: PlanSettings) -> Floats:
     return np.where(flights.last_day, last, flights.target * (1 - reserve.clip(max=0.5)))
 
 
-def _lifts(program: Program, placed: Placement) -> Floats:
+def _target_relaxation(program: Program, placed: Placement) -> Floats:
     """The fraction by which each contract's planned price exceeds its target.
 
     Contracts that compete for the same full pools (the solver's bottleneck) get at least their group's mean,
@@ -127,9 +127,8 @@ def _lifts(program: Program, placed: Placement) -> Floats:
     target = program.flights.target[program.owner]
     limited = np.isfinite(target) & (plan.delivered > 0)
     price = ratio(plan.spend, plan.delivered)
-    lift = (ratio(price, np.where(limited, target, 0), 1.0) - 1).clip(0, 1)
-    group, groups = plan.bottleneck + 1, len(lift) + 1
-    shared = ratio(
-        sum_by(group, lift * plan.delivered, groups), sum_by(group, plan.delivered * limited, groups)
-    )
-    return np.maximum(lift, shared[group] * (group > 0))[:contracts]
+    over = (ratio(price, np.where(limited, target, 0), 1.0) - 1).clip(0, 1)
+    group, groups = plan.bottleneck + 1, len(over) + 1
+    wins = sum_by(group, plan.delivered * limited, groups)
+    shared = ratio(sum_by(group, over * plan.delivered, groups), wins)
+    return np.maximum(over, shared[group] * (group > 0))[:contracts]

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from repbid.arrays import Floats, Ints, ratio
+from repbid.forecast import Forecast, fit_forecast, update_forecast
 from repbid.forecast.doubts import doubts
-from repbid.forecast.publisher import Forecast, fit_forecast, update_forecast
 from repbid.model.contract import Contract
 from repbid.model.inputs import PublisherInputs
 from repbid.planning.buffer import Buffered, place_with_buffer
@@ -26,7 +26,7 @@ from repbid.settings import Settings
 from repbid.solver import Plan
 from repbid.solver.flow import components
 
-#: A day may bring a contract this many times what its bids win on the plain forecast.
+#: A daily cap is at most this many times what the bids win on the whole forecast.
 MOST_SURPLUS = 1.5
 #: The goal and the daily cap of a share of voice.
 NO_LIMIT = 10**15
@@ -93,20 +93,19 @@ class Day:
         The problem is stated on the supply after the margin. A share of voice has no margin, so its wins
         are scaled back up to the whole forecast.
         """
-        return np.where(self.flights.share[self.flights.now] > 0, 1 / self.counted_on, self.win_ratio)
+        return np.where(self.flights.live_shares, 1 / self.counted_on, self.win_ratio)
 
     @cached_property
     def demand(self) -> Floats:
         """The impressions that each contract should get. The problem's own demand includes any overbid."""
         flights, pace = self.flights, self.pace
         most = np.maximum(pace.most_impressions, pace.min_wins * flights.win_ratio[flights.now])
-        return _up_to(
-            self.problem.demand * self._impressions_per_win, np.minimum(most, flights.owed[flights.now])
-        )
+        most = np.minimum(most, flights.owed[flights.now])
+        return _up_to(self.problem.demand * self._impressions_per_win, most)
 
     @cached_property
     def expected(self) -> Floats:
-        """What each contract will get on the planned supply, given that serving stops it."""
+        """The impressions that each contract gets on the planned supply, if serving stops it at its cap."""
         return _up_to((self.problem.demand - self.plan.shortfall) * self._impressions_per_win, self.demand)
 
     @cached_property
@@ -116,16 +115,14 @@ class Day:
 
     @cached_property
     def forecast_wins(self) -> Floats:
-        """What the bids win on the plain forecast if nothing stops them."""
+        """Uncapped expected wins on the whole forecast, with no margin taken off."""
         return (self.problem.demand - self.plan.shortfall) / self.counted_on
 
     @cached_property
     def remaining(self) -> Ints:
         """The impressions from the start of the day to each goal."""
-        flights = self.flights
-        return np.where(flights.share[flights.now] > 0, NO_LIMIT, flights.to_date.owed_at_day_start).astype(
-            np.int64
-        )
+        owed = self.flights.to_date.owed_at_day_start
+        return np.where(self.flights.live_shares, NO_LIMIT, owed).astype(np.int64)
 
     @cached_property
     def daily_caps(self) -> Ints:
@@ -138,11 +135,9 @@ class Day:
         if flights.to_date.source != "assumed":
             surplus = MOST_SURPLUS * self.problem.demand / self.counted_on * self.win_ratio
             most = np.maximum(np.minimum(self.pace.most_impressions, surplus), most)
-        caps = np.ceil(flights.to_date.today + most - 1e-6)
-        unlimited = (flights.share > 0) | flights.last_day
-        return np.where(unlimited[flights.now], self.remaining, np.minimum(caps, self.remaining)).astype(
-            np.int64
-        )
+        caps = np.minimum(np.ceil(flights.to_date.today + most - 1e-6), self.remaining)
+        unlimited = flights.live_shares | flights.last_day[flights.now]
+        return np.where(unlimited, self.remaining, caps).astype(np.int64)
 
 
 def plan_day(inputs: PublisherInputs, day: date, settings: Settings, fitted: Forecast | None = None) -> Day:
@@ -151,10 +146,11 @@ def plan_day(inputs: PublisherInputs, day: date, settings: Settings, fitted: For
     Pass ``fitted`` to reuse the result of ``fit_forecast`` for the same inputs and day.
     """
     forecast = update_forecast(fitted or fit_forecast(inputs, day, settings), inputs, settings)
-    flights = read_flights(inputs, day, settings, forecast)
+    flights = read_flights(inputs, forecast, settings)
     program = Program(flights, forecast, settings)
     fit = program.fit()
-    # A flight's risk ignores lower priorities, which would give way to it. The room for its buffer does not.
+    # ``headroom``, for a flight's risk, ignores lower priorities, which would give way to it.
+    # ``room``, for its buffer, counts those of them that fit.
     headroom = room = program.headroom(yielding=np.ones(len(fit.today), bool))
     if len(set(flights.priority)) > 1:
         room = program.headroom(yielding=fit.shortfall > 0)
@@ -169,14 +165,9 @@ def plan_day(inputs: PublisherInputs, day: date, settings: Settings, fitted: For
     return Day(inputs, day, settings, forecast, *steps, counted_on, problem, problem.solve())
 
 
-def day_problem(inputs: PublisherInputs, day: date, settings: Settings) -> DayProblem:
-    """The arrays whose solution ``plan_publisher`` publishes, the buffer included."""
-    return plan_day(inputs, day, settings).problem
-
-
 def todays_win_ratio(flights: Flights) -> Floats:
     """Impressions for each planned win in the rest of the day. A share of voice is a share of wins."""
-    return np.where(flights.share[flights.now] > 0, 1, flights.to_date.win_ratio_today)
+    return np.where(flights.live_shares, 1, flights.to_date.win_ratio_today)
 
 
 def _up_to(amount: Floats, limit: Floats) -> Floats:
@@ -217,11 +208,9 @@ def _minutes(member: Ints, periods: list[Period]) -> tuple[Minutes, ...]:
     found: list[Minutes] = [None] * (int(member.max()) + 1)
     for pools in member[(member != member[:, :1]).any(axis=1)]:
         for pool in np.unique(pools).tolist():
-            edges = [
-                edge for k in np.flatnonzero(pools == pool) for span in periods[k].minutes for edge in span
-            ]
+            spans = [span for k in np.flatnonzero(pools == pool) for span in periods[k].minutes]
             # An edge that ends one span and starts the next is no edge.
-            values, times = np.unique(edges, return_counts=True)
+            values, times = np.unique(spans, return_counts=True)
             found[pool] = tuple(values[times == 1].tolist())
     return tuple(found)
 
@@ -235,12 +224,10 @@ def _with_margin(
     factor is ``1 - margin``, or larger where some contract had no room for that much buffer.
     """
     pool, contract = problem.eligible.nonzero()
-    segments, contracts = len(flights.eligible.indptr) - 1, len(pace.wins)
+    segments, contracts = flights.eligible.shape[0], len(pace.wins)
     segment_group, contract_group = components(segment[pool], contract, segments, contracts)
-    needed = ratio(pace.min_wins, pace.wins) * (flights.share[flights.now] == 0)
+    needed = ratio(pace.min_wins, pace.wins) * ~flights.live_shares
     factor = np.full(segments + contracts, 1 - settings.plan.margin)
     np.maximum.at(factor, contract_group, needed)
-    supply = problem.supply * factor[segment_group[segment]]
-    return replace(problem, supply=supply, demand=problem.demand * factor[contract_group]), factor[
-        contract_group
-    ]
+    supply, counted_on = problem.supply * factor[segment_group[segment]], factor[contract_group]
+    return replace(problem, supply=supply, demand=problem.demand * counted_on), counted_on

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from repbid.arrays import Bools, Floats, Ints
+from repbid.forecast import Forecast
 from repbid.forecast.hours.clock import HOURS, elapsed
-from repbid.forecast.publisher import Forecast
 from repbid.model.contract import Delivery
 from repbid.model.histogram import NO_CONTRACT
 from repbid.model.inputs import PublisherInputs
@@ -17,7 +17,7 @@ from repbid.settings import Settings
 
 Source = Literal["logs", "table", "assumed"]
 
-#: A table with times that is silent for longer than this before ``as_of`` is saying that nothing was served.
+#: If a table's latest time is older than this at ``as_of``, nothing was served since. If not, it is late.
 USUAL_DELAY = timedelta(hours=2)
 #: An hour is expected to have rows if it has had them on this part of the other days.
 HABITUAL = 0.9
@@ -88,6 +88,7 @@ def _is_before(row: Delivery, as_of: datetime | None) -> bool:
 
 
 def _covered_by_table(rows: list[Delivery], forecast: Forecast, lag_days: int) -> Floats:
+    """(24,): the part of each hour of the planned day that the table has reported on."""
     if forecast.today is None:
         return np.zeros(HOURS)
     day, as_of = forecast.day, forecast.today.as_of

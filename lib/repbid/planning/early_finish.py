@@ -8,7 +8,7 @@ add a fifth to the day's price.
 import numpy as np
 
 from repbid.arrays import Floats, capped_share, ratio, sum_by
-from repbid.forecast.publisher import Forecast
+from repbid.forecast import Forecast
 from repbid.planning.program import Placement, Program
 
 #: The day is priced in this many parts of equal traffic.

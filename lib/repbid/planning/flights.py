@@ -1,17 +1,15 @@
 """What a publisher's contracts are owed, and the traffic that is left in their flights."""
 
 from dataclasses import dataclass
-from datetime import date
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from repbid.arrays import Bools, Floats, ratio
-from repbid.forecast.publisher import Forecast
+from repbid.forecast import Forecast
 from repbid.model.contract import OPEN_END, Contract
 from repbid.model.inputs import PublisherInputs, flight_days, in_flight
-from repbid.model.targeting import eligibility
 from repbid.planning.periods import Period, later_periods, todays_periods
 from repbid.planning.problem import explored_share, priorities, targets
 from repbid.planning.to_date import DeliveryToDate, delivery_to_date
@@ -54,6 +52,11 @@ class Flights:
     def share(self) -> Floats:
         """A share of voice's part of its traffic; 0 for the others."""
         return np.array([contract.share or 0 for contract in self.contracts], float)
+
+    @cached_property
+    def live_shares(self) -> Bools:
+        """Which of ``live`` are shares of voice."""
+        return self.share[self.now] > 0
 
     @cached_property
     def open_ended(self) -> Bools:
@@ -137,19 +140,17 @@ class Flights:
         return ratio(self.supply_today, self.supply, ratio(self.open_today.astype(float), days.clip(1)))
 
 
-def read_flights(inputs: PublisherInputs, day: date, settings: Settings, forecast: Forecast) -> Flights:
+def read_flights(inputs: PublisherInputs, forecast: Forecast, settings: Settings) -> Flights:
     """Add up delivery so far, and cut the rest of the flights into periods."""
-    horizon, zone = forecast.supply.shape[1], settings.timezone
+    day, horizon, zone = forecast.day, forecast.supply.shape[1], settings.timezone
     live = in_flight(inputs.contracts, day)
     coming = (c for c in inputs.contracts if c.active and 0 < (c.start_date - day).days < horizon)
     later = tuple(sorted(coming, key=lambda contract: contract.contract_id))
     contracts = live + later
-    eligible = eligibility([contract.targeting for contract in contracts], forecast.known)
-    eligible.resize(len(forecast.segments), len(contracts))
+    eligible = forecast.eligible(contracts)
 
-    periods = todays_periods(contracts, day, zone, inputs.as_of) + later_periods(
-        contracts, day, zone, horizon
-    )
+    periods = todays_periods(contracts, day, zone, inputs.as_of)
+    periods += later_periods(contracts, day, zone, horizon)
     by_contract = csr_array(eligible.T * (1 - explored_share(settings)))
     supply = np.array([forecast.period_supply(period.days, period.hours_or_all) for period in periods])
     open_time = np.zeros((len(contracts), horizon))
@@ -163,7 +164,7 @@ def read_flights(inputs: PublisherInputs, day: date, settings: Settings, forecas
         live=live,
         later=later,
         replan=inputs.as_of is not None,
-        to_date=delivery_to_date(inputs, live, day, settings, forecast),
+        to_date=delivery_to_date(inputs, live, forecast, settings),
         eligible=eligible,
         periods=periods,
         period_supply=(by_contract @ supply.T).T * np.array([period.open for period in periods]),

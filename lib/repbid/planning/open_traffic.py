@@ -9,8 +9,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from repbid.arrays import Floats, ratio
-from repbid.forecast.hours.clock import HOURS, by_hour
-from repbid.forecast.publisher import LONGEST_HORIZON, WEEK, Forecast
+from repbid.forecast import Forecast
+from repbid.forecast.hours.clock import HOURS, WEEK, by_hour
+from repbid.forecast.publisher import LONGEST_HORIZON
 from repbid.model.contract import Contract
 from repbid.model.histogram import Cells
 from repbid.model.schedule import open_hours
@@ -56,9 +57,8 @@ class OpenTraffic:
         for day in days:
             if forecast.hours_known:
                 chosen = hourly.day == day.toordinal()
-                yield by_hour(
-                    rows[hourly.segment[chosen]], hourly.hour[chosen], hourly.auctions[chosen], segments
-                )
+                row = rows[hourly.segment[chosen]]
+                yield by_hour(row, hourly.hour[chosen], hourly.auctions[chosen], segments)
             else:
                 chosen = cells.day == day.toordinal()
                 daily = np.bincount(rows[cells.segment[chosen]], cells.auctions[chosen], segments)

@@ -102,7 +102,7 @@ def _final_price(day: Day, to_come: Floats) -> Floats:
     # A share of voice has no budget to take it from: every day is held to the target itself.
     if day.problem.method == "reachable":
         repaid = (later > today / 2) & (price <= day.flights.target[now] * (1 + PRICE_TOLERANCE))
-        repaid &= day.flights.share[now] == 0
+        repaid &= ~day.flights.live_shares
         rest = np.where(repaid, np.minimum(rest, day.flights.target[now]), rest)
     # Delivery at unknown prices counts as on target.
     limited = np.isfinite(to_date.target)

@@ -11,12 +11,12 @@ from datetime import date, datetime, timedelta
 import numpy as np
 
 from repbid.arrays import Floats
+from repbid.forecast.hours.clock import WEEK
 from repbid.model.contract import OPEN_END, Contract
 from repbid.model.schedule import windows
 
 #: A front-loaded flight starts this much faster than an even one, and slows steadily to as much slower.
 FRONT_LOAD = 0.25
-_WEEK = 7
 
 
 def pace_line(contracts: Sequence[Contract], elapsed: Floats) -> Floats:
@@ -34,12 +34,9 @@ def elapsed_parts(contracts: Sequence[Contract], day: date, zone: str, as_of: da
     for j, contract in enumerate(contracts):
         if contract.share is not None or contract.end_date == OPEN_END:
             continue
+        days_before, days_after = (day - contract.start_date).days, (contract.end_date - day).days
         if not contract.timed and as_of is None:
-            before, days = (
-                (day - contract.start_date).days,
-                (contract.end_date - contract.start_date).days + 1,
-            )
-            parts[:, j] = before / days, before / days, (before + 1) / days
+            parts[:, j] = (days_before + np.array([0, 0, 1])) / (days_before + 1 + days_after)
             continue
         running = replace(contract, status="active")
         spans = windows(running, day, zone)
@@ -47,17 +44,15 @@ def elapsed_parts(contracts: Sequence[Contract], day: date, zone: str, as_of: da
         passed = sum(
             (min(end, as_of) - start).total_seconds() for start, end in spans if as_of and start < as_of
         )
-        earlier = _open_seconds(running, contract.start_date, (day - contract.start_date).days, zone)
-        whole = (
-            earlier + today + _open_seconds(running, day + timedelta(1), (contract.end_date - day).days, zone)
-        )
+        earlier = _open_seconds(running, contract.start_date, days_before, zone)
+        whole = earlier + today + _open_seconds(running, day + timedelta(1), days_after, zone)
         parts[:, j] = np.array([earlier, earlier + passed, earlier + today]) / whole if whole else 1
     return parts
 
 
 def never_open(contract: Contract, zone: str) -> bool:
     """Whether its day parts leave no time in its whole flight. They repeat, so two weeks will tell."""
-    days = min((contract.end_date - contract.start_date).days + 1, 2 * _WEEK)
+    days = min((contract.end_date - contract.start_date).days + 1, 2 * WEEK)
     return not any(windows(contract, contract.start_date + timedelta(k), zone) for k in range(days))
 
 
@@ -66,7 +61,7 @@ def _open_seconds(contract: Contract, first: date, days: int, zone: str) -> floa
     if not contract.timed:
         return days * timedelta(1).total_seconds()
     times = dict.fromkeys((0, days - 1) if days else (), 1)
-    times |= {offset: len(range(offset, days - 1, _WEEK)) for offset in range(1, min(_WEEK + 1, days - 1))}
+    times |= {offset: len(range(offset, days - 1, WEEK)) for offset in range(1, min(WEEK + 1, days - 1))}
     return sum(
         count * (end - start).total_seconds()
         for offset, count in times.items()

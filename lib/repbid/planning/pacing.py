@@ -1,4 +1,14 @@
-"""Today's part of the whole-flight plan, held near each contract's pace line."""
+"""Today's part of the whole-flight plan, held near each contract's pace line.
+
+``program`` puts wins wherever they are cheapest, which can be far from even. Let G be a contract's goal, D
+its delivery so far, and L the part of G that its pace line has due tonight. Today's impressions are the
+program's, clipped to the range
+
+    from (L - behind) G - D  to  (L + ahead) G - D,
+
+with ``plan.behind`` and ``plan.ahead`` from the settings. A last day, a share of voice and a flight that
+falls short are not clipped. The wins are then cut to what today's pools hold, and given a price limit.
+"""
 
 from dataclasses import dataclass
 
@@ -22,12 +32,12 @@ BEHIND, BEHIND_IN_REPLANS = 0.5, 2.5
 
 @dataclass(frozen=True)
 class Pace:
-    """The rest of the day for the contracts in flight. Wins are on the plain forecast."""
+    """The rest of the day for the contracts in flight. Wins are on the whole forecast, with no margin off."""
 
     min_wins: Floats  #: With fewer, the flight would fall behind its plan.
     wins: Floats  #: What the bids aim at, the buffer included.
     target: Floats  #: The limit on their mean price.
-    most_impressions: Floats  #: What would take the contract as far ahead as it may run.
+    most_impressions: Floats  #: The impressions that would take it as far ahead as it may run.
 
 
 def pace_today(
@@ -50,12 +60,12 @@ def pace_today(
 
     # The margin is not delivery that the plan counts on, so the limits apply without it.
     margin = np.minimum(buffered.factor[now], 1 / (1 - settings.margin))
-    haste = _front_loading(program, elapsed)
+    front_loading = _front_loading(program, elapsed)
     # Without delivery counts, nothing would show whether straying had worked.
     chosen = needed if flights.to_date.source == "assumed" else placed.today[now] / margin
-    counted = np.clip(chosen * haste, low, high)
+    counted = np.clip(chosen * front_loading, low, high)
     counted = np.where(last_day, needed * buffered.factor[now] / margin, counted)
-    counted = np.where(overbooked | (flights.share[now] > 0), needed, counted)
+    counted = np.where(overbooked | flights.live_shares, needed, counted)
     wins = counted * margin
     if asap.any():
         wins = np.maximum(wins, _as_fast_as_possible(program, buffered, asap * owed, settings)[now])
@@ -104,6 +114,7 @@ def _as_fast_as_possible(
     flights, prices = program.flights, program.pools.prices
     owed = np.append(owed, np.zeros(len(flights.later)))
     auctions = program.left_over_today(buffered.placed, owed)
+    # Take every auction under the target, then dearer ones in order while the savings cover their excess.
     excess = prices - np.minimum(buffered.target, prices[-1])[:, None]
     saved = auctions * excess - np.cumsum(auctions * excess, axis=1)
     affordable = np.where(excess > 0, np.minimum(auctions, ratio(saved.clip(0), excess)), auctions)
@@ -122,10 +133,11 @@ def _fit_today(
     flights, now = program.flights, program.flights.now
     eligible, supply = program.pools.eligible[:, now], program.supply * program.pools.today
     twice = csr_array(hstack([eligible, eligible]))
+    # Each contract asks twice, for a base and an extra. A fraction of a rank orders asks within a priority.
     rank = np.unique(flights.priority[now], return_inverse=True)[1]
     overbooked, kept = fit.shortfall[now] > 0, min_wins
     if (firm_wins > min_wins).any():
-        can_wait = ~(flights.last_day[now] | overbooked | (flights.share[now] > 0))
+        can_wait = ~(flights.last_day[now] | overbooked | flights.live_shares)
         placed = min_wins * (1 - ratio(fit.shortfall, flights.demand)[now])
         ranks = np.append(np.where(can_wait, rank + 0.5, np.where(overbooked, rank, -1)), rank + 0.25)
         first, extra = np.split(granted(supply, twice, np.append(placed, firm_wins - min_wins), ranks), 2)

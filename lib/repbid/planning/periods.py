@@ -43,11 +43,11 @@ def todays_periods(
     contracts: Sequence[Contract], day: date, zone: str, as_of: datetime | None
 ) -> list[Period]:
     """The periods of ``day`` after ``as_of``. Their ``hours`` are fractions of what is left of each hour."""
-    flying = _flying(contracts, day, 1)[:, 0]
+    in_flight = _in_flight(contracts, day, 1)[:, 0]
     start, end = day_window(day, zone)
     rest = Window(max(start, as_of or start), end)
     periods = []
-    for is_open, spans in _cut_day(contracts, flying, day, zone):
+    for is_open, spans in _cut_day(contracts, in_flight, day, zone):
         if left := [Window(max(span.start, rest.start), span.end) for span in spans if span.end > rest.start]:
             minutes = tuple((_minute(span.start, start), _minute(span.end, start)) for span in spans)
             periods.append(Period(is_open, [0], _part_of_hours(left, rest, day, zone)[None], minutes))
@@ -56,19 +56,18 @@ def todays_periods(
 
 def later_periods(contracts: Sequence[Contract], day: date, zone: str, horizon: int) -> list[Period]:
     """The periods of the days after ``day`` and before ``horizon``, in the order of their starts."""
-    flying = _flying(contracts, day, horizon)
+    in_flight = _in_flight(contracts, day, horizon)
     timed = [(j, contract) for j, contract in enumerate(contracts) if contract.timed]
     alike: dict[Hashable, list[int]] = defaultdict(list)
-    for offset in np.flatnonzero(flying[:, 1:].any(axis=0)).tolist():
-        today, that_day = flying[:, offset + 1], day + timedelta(offset + 1)
-        alike[today.tobytes(), _kind_of_day([c for j, c in timed if today[j]], that_day, zone)].append(
-            offset + 1
-        )
+    for offset in (1 + np.flatnonzero(in_flight[:, 1:].any(axis=0))).tolist():
+        running = in_flight[:, offset]
+        kind = _kind_of_day([c for j, c in timed if running[j]], day + timedelta(offset), zone)
+        alike[running.tobytes(), kind].append(offset)
 
     parts: dict[bytes, list[Period]] = defaultdict(list)
     for days in alike.values():
         first = day + timedelta(days[0])
-        for is_open, spans in _cut_day(contracts, flying[:, days[0]], first, zone):
+        for is_open, spans in _cut_day(contracts, in_flight[:, days[0]], first, zone):
             if is_open.any():
                 hours = _part_of_hours(spans, day_window(first, zone), first, zone)
                 parts[is_open.tobytes()].append(Period(is_open, days, np.tile(hours, (len(days), 1))))
@@ -86,7 +85,7 @@ def merge_far_periods(periods: list[Period], most: int) -> list[Period]:
     return [_join(periods[first:stop]) for first, stop in pairwise([0, *ends.tolist()])]
 
 
-def _flying(contracts: Sequence[Contract], day: date, horizon: int) -> Bools:
+def _in_flight(contracts: Sequence[Contract], day: date, horizon: int) -> Bools:
     """(contracts, days): whether the contract is active and the day lies in its flight."""
     first, stop = flight_days(contracts, day)
     active, days = np.array([contract.active for contract in contracts], bool), np.arange(horizon)
@@ -104,14 +103,14 @@ def _kind_of_day(timed: list[Contract], day: date, zone: str) -> Hashable:
 
 
 def _cut_day(
-    contracts: Sequence[Contract], flying: Bools, day: date, zone: str
+    contracts: Sequence[Contract], in_flight: Bools, day: date, zone: str
 ) -> list[tuple[Bools, list[Window]]]:
     """Each set of contracts that are open together on ``day``, with the spans in which they are."""
-    timed = {j: windows(c, day, zone) for j, c in enumerate(contracts) if flying[j] and c.timed}
+    timed = {j: windows(c, day, zone) for j, c in enumerate(contracts) if in_flight[j] and c.timed}
     edges = {*day_window(day, zone), *(edge for spans in timed.values() for span in spans for edge in span)}
     found: dict[bytes, tuple[Bools, list[Window]]] = {}
     for start, end in pairwise(sorted(edges)):
-        is_open = flying.copy()
+        is_open = in_flight.copy()
         for j, spans in timed.items():
             is_open[j] = any(span.start <= start < span.end for span in spans)
         found.setdefault(is_open.tobytes(), (is_open, []))[1].append(Window(start, end))

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from repbid.arrays import Bools, Floats, Ints, ratio, sum_by
-from repbid.forecast.publisher import Forecast
+from repbid.bidding.ragged import row_numbers
+from repbid.forecast import Forecast
 from repbid.planning.periods import Period
 
 
@@ -56,7 +57,7 @@ def _pool(forecast: Forecast, eligible: csr_array, periods: Sequence[Period], gr
         auctions[used] += (merge @ probability).clip(0)
 
     bidders = csr_array(eligible[first_segment])
-    pair_pool = np.repeat(np.arange(len(first)), np.diff(bidders.indptr))
+    pair_pool = row_numbers(bidders.indptr)
     bidders.data = is_open[first_period[pair_pool], bidders.indices] & (supply[pair_pool] > 0)
     bidders.eliminate_zeros()
     today = np.array([period.today for period in periods])[first_period]

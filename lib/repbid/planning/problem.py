@@ -1,4 +1,4 @@
-"""The arrays that go to the solver."""
+"""The arrays that go to the solver, and the questions that planning asks of it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from repbid.arrays import Floats, Ints
+from repbid.bidding.ragged import row_numbers
 from repbid.model.contract import Contract
 from repbid.settings import Settings
 from repbid.solver import Plan, solve
@@ -55,15 +56,9 @@ class DayProblem:
 
 def granted(supply: Floats, eligible: csr_array, demand: Floats, priority: Floats) -> Floats:
     """How much of each demand fits, ignoring prices. It is cut by priority, as the solver cuts it."""
-    row, contract = (
-        np.repeat(np.arange(len(supply)), np.diff(eligible.indptr)),
-        eligible.indices.astype(np.intp),
-    )
-    one_price = np.ones(1), np.ones((len(supply), 1))
-    unlimited = np.full(len(demand), np.inf)
-    return grant_demand(
-        ProblemData(*one_price, supply, row, contract, demand, unlimited, priority)
-    ).impressions
+    pairs = row_numbers(eligible.indptr), eligible.indices.astype(np.intp)
+    one_price, unlimited = (np.ones(1), np.ones((len(supply), 1))), np.full(len(demand), np.inf)
+    return grant_demand(ProblemData(*one_price, supply, *pairs, demand, unlimited, priority)).impressions
 
 
 def explored_share(settings: Settings) -> float:
@@ -91,7 +86,6 @@ def rivals(plan: Plan, eligible: csr_array, contracts: Ints) -> dict[int, list[i
     for row, j in enumerate(contracts.tolist()):
         span = slice(*overlap.indptr[row : row + 2])
         others, amounts = overlap.indices[span], overlap.data[span]
-        found[j] = [
-            k for k in others[np.lexsort((others, -amounts))][: (amounts >= 0.5).sum()].tolist() if k != j
-        ]
+        takers = others[np.lexsort((others, -amounts))][: (amounts >= 0.5).sum()]
+        found[j] = takers[takers != j].tolist()
     return found

@@ -35,7 +35,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from repbid.arrays import Bools, Floats, ratio, sum_by
-from repbid.forecast.publisher import Forecast
+from repbid.forecast import Forecast
 from repbid.planning.flights import Flights
 from repbid.planning.periods import Period, merge_far_periods
 from repbid.planning.pools import pool_by_contracts
@@ -69,7 +69,7 @@ class Placement:
 class Fit:
     """How the flights fit the forecast if prices do not matter. Each array has an entry for each contract."""
 
-    today: Floats  #: The wins that today must bring. For a flight that falls short, more than will fit.
+    today: Floats  #: The wins that today must bring. For a flight that falls short, not all of them fit.
     shortfall: Floats  #: Wins that fit nowhere.
     rivals: dict[int, list[int]]  #: Who takes the supply of each flight that falls short.
 
@@ -113,18 +113,13 @@ class Program:
         pools, priority = self.pools, self.flights.priority[self.owner]
         prices, landscapes, precision = pools.prices, pools.landscapes, ROUGH
         if target is None:
-            precision = EXACT
-            prices, landscapes, target = (
-                np.ones(1),
-                np.ones((len(self.supply), 1)),
-                np.full(len(demand), np.inf),
-            )
+            prices, landscapes, precision = np.ones(1), np.ones((len(self.supply), 1)), EXACT
+            target = np.full(len(demand), np.inf)
         arrays = prices, landscapes, self.supply, pools.eligible, self.by_column(demand), target[self.owner]
         # A rough solve will do with prices: only its totals are used, and today is then solved exactly.
         problem = Problem(checked_data(*arrays, priority), self.objective)
-        plan = converged(
-            make_plan(problem, problem.data.target, problem.optimise(problem.data.target, precision))
-        )
+        limits = problem.data.target
+        plan = converged(make_plan(problem, limits, problem.optimise(limits, precision)))
 
         now, owner = pools.today[plan.pair_segment], self.owner[plan.pair_contract]
         today, spend = (sum_by(owner, now * x, len(demand)) for x in (plan.pair_impressions, plan.pair_spend))
@@ -177,7 +172,7 @@ class Program:
         return found
 
     def room_for(self, j: int) -> float:
-        """The part of contract ``j``'s demand that fits after all the others are served, in wins."""
+        """How many of the wins that contract ``j`` needs fit, once all the others are served."""
         asked, last = self.by_column(self.flights.demand), (self.owner == j) * 1.0
         return float(self.by_contract(granted(self.supply, self.pools.eligible, asked, last))[j])
 

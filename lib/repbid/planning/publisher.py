@@ -5,14 +5,13 @@ from datetime import date
 
 import pyarrow as pa
 
-from repbid.forecast.publisher import Forecast
+from repbid.forecast import Forecast
 from repbid.model.inputs import PublisherInputs, just_ended
 from repbid.planning.bids import bid_rows
 from repbid.planning.day import plan_day
 from repbid.planning.delivery import delivery_source
 from repbid.planning.notices import book_warnings
 from repbid.planning.rows import allocation_rows, closing_rows, landscape_rows, period_landscapes, plan_rows
-from repbid.planning.rules import with_rules
 from repbid.planning.to_date import delivery_to_date
 from repbid.planning.verify import verify
 from repbid.settings import Settings
@@ -41,9 +40,8 @@ def plan_publisher(
     solved = plan_day(inputs, day, settings, fitted)
     landscapes, plans, bid_tables = landscape_rows(solved), plan_rows(solved), bid_rows(solved)
     verify(bid_tables, period_landscapes(solved) if any(solved.problem.minutes) else landscapes, plans)
-    bid_tables = with_rules(bid_tables, inputs.contracts, inputs.cells.labeling, inputs.cells.segments)
     if (ended := just_ended(inputs.contracts, day)) and delivery_source(inputs, settings) != "assumed":
-        closing = closing_rows(inputs, ended, delivery_to_date(inputs, ended, day, settings, solved.forecast))
+        closing = closing_rows(inputs, ended, delivery_to_date(inputs, ended, solved.forecast, settings))
         plans = pa.concat_tables([plans, closing]).sort_by("contract_id")
     return PublisherPlan(
         landscapes, allocation_rows(solved), plans, bid_tables, book_warnings(solved), solved.plan.optimality

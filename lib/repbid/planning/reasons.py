@@ -16,7 +16,7 @@ from repbid.words import count, cpm, percent, some
 
 #: The statuses of contracts that promise nothing.
 UNSOLD = ("draft", "canceled")
-#: Smaller relative shortfalls and lifts are the solver's rounding.
+#: Smaller relative shortfalls and rises of a target are the solver's rounding.
 TOLERANCE = 1e-5
 
 
@@ -44,15 +44,12 @@ def outcome(contract: Contract, to_date: DeliveryToDate, j: int, *, today: bool 
     if priced and contract.target_cpm is not None:
         price += f" against a target of {cpm(contract.target_cpm)}"
     if contract.share is not None:
-        return Verdict(
-            "finished", f"The share of voice has ended, after {count(delivered)} impressions{price}."
-        )
+        text = f"The share of voice has ended, after {count(delivered)} impressions{price}."
+        return Verdict("finished", text)
     if owed == 0:
         surplus = delivered - contract.impressions
-        extra = f" It was served {count(surplus)} more." if surplus >= 1 else ""
-        return Verdict(
-            "finished", f"The goal of {count(contract.impressions)} impressions is met{price}.{extra}"
-        )
+        text = f"The goal of {count(contract.impressions)} impressions is met{price}."
+        return Verdict("finished", f"{text} It was served {count(surplus)} more." if surplus >= 1 else text)
     end = "has no open hours left, and is" if today else f"ended on {contract.end_date},"
     missed = percent(owed / contract.impressions)
     text = f"The flight {end} {count(owed)} impressions short ({missed} of its goal){price}."
@@ -63,22 +60,22 @@ def outcome(contract: Contract, to_date: DeliveryToDate, j: int, *, today: bool 
 
 def _inactive(contract: Contract, to_date: DeliveryToDate, j: int) -> Verdict:
     goal = "" if contract.share else f" of its {count(contract.impressions)}"
-    so_far = count(to_date.delivered[j])
-    text = (
-        f"Its status is {contract.status}, so it takes nothing. It has delivered {so_far}{goal} impressions."
-    )
+    text = f"Its status is {contract.status}, so it takes nothing."
+    text += f" It has delivered {count(to_date.delivered[j])}{goal} impressions."
     if contract.status == "paused":
         text += " Set its status to active to resume it."
     return Verdict(contract.status, text)
 
 
 class _Explainer:
+    """Words the verdicts. A method that tells of one trouble returns "" if contract ``j`` is free of it."""
+
     def __init__(self, day: Day, outlook: Outlook) -> None:
         self.day, self.outlook, self.flights, self.to_date = day, outlook, day.flights, day.flights.to_date
         self.shortfall = day.demand - day.expected
         self.short = self.shortfall > TOLERANCE * day.demand
-        self.lifted = day.effective_target > day.day_target * (1 + TOLERANCE)
-        self.rivals = rivals(day.plan, day.problem.eligible, np.flatnonzero(self.short | self.lifted))
+        self.raised = day.effective_target > day.day_target * (1 + TOLERANCE)
+        self.rivals = rivals(day.plan, day.problem.eligible, np.flatnonzero(self.short | self.raised))
         self.supply_today = day.problem.eligible.T @ day.problem.supply
 
     def verdict(self, j: int) -> Verdict:
@@ -89,9 +86,8 @@ class _Explainer:
             return _inactive(contract, to_date, j)
         if not (flights.open_today[j] or flights.open_later[j]):
             if never_open(contract, self.day.settings.timezone):
-                return Verdict(
-                    "no_supply", "Its dayparts leave no time within its flight. Change one of them."
-                )
+                text = "Its dayparts leave no time within its flight. Change one of them."
+                return Verdict("no_supply", text)
             return outcome(contract, to_date, j, today=True)
         if flights.supply[j] == 0:
             return Verdict("no_supply", self._no_supply(j))
@@ -103,9 +99,8 @@ class _Explainer:
         status = next((status for status, text in troubles.items() if text), "ok")
         sentences = [*troubles.values(), self._on_course(j) if status == "ok" else ""]
         if self.day.win_ratio[j] < 0.95:
-            sentences.append(
-                f"It delivers {percent(self.day.win_ratio[j])} of its planned wins, so it bids for more."
-            )
+            delivers = percent(self.day.win_ratio[j])
+            sentences.append(f"It delivers {delivers} of its planned wins, so it bids for more.")
         if to_date.source == "assumed" and contract.start_date < self.day.day and contract.share is None:
             sentences.append("Delivery so far is assumed to be even.")
         return Verdict(status, " ".join(filter(None, sentences)))
@@ -174,19 +169,16 @@ class _Explainer:
                 f"{count(supply)} auctions left"
                 f"{f', shared with {some(others)}' if others else ''}. {_remedy(contract, bool(others))}"
             )
-        own_part = flights.demand[j] / flights.supply[j]
-        crowded = self.day.headroom[j] * own_part < 0.99 and self.day.headroom[j] < 1.5
+        own_part, headroom = flights.demand[j] / flights.supply[j], self.day.headroom[j]
+        crowded = headroom * own_part < 0.99 and headroom < 1.5
         text = (
             f"Its chance of finishing is {percent(self.outlook.chance[j])}. It fits the forecast, but needs "
             f"{percent(own_part)} of the {count(supply)} auctions left within its targeting"
         )
         if crowded:
-            text += (
-                f", and with its rivals {percent(1 / max(self.day.headroom[j], 1))} of those that they share"
-            )
-        text += (
-            f". Poor traffic would leave it {count(np.ceil(self.outlook.likely_miss[j]))} impressions short."
-        )
+            text += f", and with its rivals {percent(1 / max(headroom, 1))} of those that they share"
+        miss = count(np.ceil(self.outlook.likely_miss[j]))
+        text += f". Poor traffic would leave it {miss} impressions short."
         replan = " Replanning during the day also helps." if self.day.inputs.as_of is None else ""
         return f"{text} {_remedy(contract, crowded)}{replan}"
 
@@ -200,7 +192,7 @@ class _Explainer:
             if to_date.priced[j] > 0:
                 so_far = f"{cpm(to_date.spend[j] / to_date.priced[j])} CPM"
             sentences.append(f"It has paid {so_far} so far against a target of {cpm(target)}.")
-        if self.lifted[j]:
+        if self.raised[j]:
             asked, needed = day.day_target[j], day.effective_target[j]
             if day.problem.method == "scale_targets":
                 cause = "the method scale_targets raises all targets until every contract fits"

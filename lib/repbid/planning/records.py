@@ -4,13 +4,13 @@ A replan replaces the day's rows, so each row lists what all of the day's plans 
 """
 
 from collections.abc import Iterator, Sequence
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pyarrow as pa
 
 from repbid.arrays import Floats, Ints, ratio
-from repbid.forecast.publisher import Forecast
+from repbid.forecast import Forecast
 from repbid.model.contract import Contract
 from repbid.model.inputs import RECORD_DAYS, Ask, PlanRecord, PublisherInputs
 from repbid.planning.open_traffic import OpenTraffic
@@ -28,7 +28,7 @@ RECORD_COLUMNS = (
     "expected_impressions",
     *ASK_COLUMNS,
 )
-#: Delivery of this part of the cap has been stopped by it.
+#: A contract that delivered this part of its daily cap is taken to have been stopped by the cap.
 AT_CAP = 0.99
 
 
@@ -65,11 +65,11 @@ class Records:
         return any(ask.share > 0 and delivered >= AT_CAP * ask.cap for ask in asks)
 
     def asks(self, j: int, day: date) -> tuple[Ask, ...]:
-        """What was served to contract ``j`` in the course of ``day``, as far as it is known."""
+        """What the plans in force on ``day`` asked for contract ``j``, an earlier day's plan included."""
         own = self.of[j][day].asks if day in self.of[j] else ()
         if own and own[0].from_hour == 0:
             return own
-        earlier = next((record for record in reversed(self.of[j].values()) if record.day < day), None)
+        earlier = self.standing(j, day - timedelta(1))
         if earlier is None or not earlier.asks or earlier.end_date < day:
             return own
         return (earlier.asks[-1]._replace(from_hour=0.0), *own)

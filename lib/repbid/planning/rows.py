@@ -17,12 +17,7 @@ from repbid.planning.to_date import DeliveryToDate
 from repbid.planning.uncertainty import FINISHED
 from repbid.tables.planned import ALLOCATIONS, LANDSCAPES, MINUTES, PLANS
 
-_DIAGNOSTICS = (
-    "lognormal_mu",
-    "lognormal_sigma",
-    "lognormal_ks",
-    "censored_share",
-)
+_DIAGNOSTICS = ("lognormal_mu", "lognormal_sigma", "lognormal_ks", "censored_share")
 
 
 def landscape_rows(day: Day) -> pa.Table:
@@ -36,18 +31,18 @@ def landscape_rows(day: Day) -> pa.Table:
         return np.append(getattr(fitted, name), getattr(fitted.overall, name))[forecast.fitted_row]
 
     # Segments that only the user's forecast names have no sample: all of their landscape is borrowed.
-    stranger = np.append(forecast.fitted_row[:-1] < 0, False)
+    unlogged = np.append(forecast.fitted_row[:-1] < 0, False)
     return LANDSCAPES.rows(
         publisher=pa.repeat(day.inputs.publisher, len(forecast.segments)),
         segment=forecast.segments,
         supply=sum_by(day.segment, day.problem.supply, len(forecast.segments)),
-        forecast_supply=forecast.forecast,
-        observed_auctions=np.where(stranger, 0, column("observed_auctions")),
+        forecast_supply=forecast.whole_day,
+        observed_auctions=np.where(unlogged, 0, column("observed_auctions")),
         **_distributions(forecast.prices, forecast.probability),
         mean_cpm=forecast.probability @ forecast.prices,
         no_bid_share=forecast.probability @ (forecast.prices == 0),
-        borrowed_share=np.where(stranger, 1, column("borrowed_share")),
-        assumed=stranger | column("assumed"),
+        borrowed_share=np.where(unlogged, 1, column("borrowed_share")),
+        assumed=unlogged | column("assumed"),
         **{name: _finite(column(name)) for name in _DIAGNOSTICS},
     )
 
@@ -117,17 +112,15 @@ def closing_rows(inputs: PublisherInputs, contracts: Sequence[Contract], to_date
     verdicts = [outcome(contract, to_date, j) for j, contract in enumerate(contracts)]
     sold = np.array([verdict.status not in UNSOLD for verdict in verdicts], bool)
     has_goal = sold & np.array([contract.share is None for contract in contracts], bool)
-    columns = _accounts(inputs, contracts, to_date, verdicts, to_date.owed * has_goal)
-    columns |= dict.fromkeys(
-        ("demand", "expected_impressions", "shortfall", "expected_spend"), 0 * to_date.goal
+    unmet, nothing = to_date.owed * has_goal, np.zeros(len(contracts))
+    return PLANS.rows(
+        **_accounts(inputs, contracts, to_date, verdicts, unmet),
+        **dict.fromkeys(("demand", "expected_impressions", "shortfall", "expected_spend"), nothing),
+        flight_shortfall=unmet,
+        finish_chance=_finite(np.where(has_goal, _finished(to_date), np.nan)),
+        final_cpm=_mean(to_date.spend, to_date.priced),
+        even_line_impressions=_finite(np.where(has_goal, to_date.goal, np.nan)),
     )
-    columns |= {
-        "flight_shortfall": to_date.owed * has_goal,
-        "finish_chance": _finite(np.where(has_goal, _finished(to_date), np.nan)),
-        "final_cpm": columns["delivered_cpm"],
-        "even_line_impressions": _finite(np.where(has_goal, to_date.goal, np.nan)),
-    }
-    return PLANS.rows(**{name: columns.get(name, pa.nulls(len(contracts))) for name in PLANS.body.names})
 
 
 def _accounts(
@@ -137,6 +130,7 @@ def _accounts(
     verdicts: Sequence[Verdict],
     unmet: Floats,
 ) -> dict[str, object]:
+    """The columns of ``plans`` that hold a contract's terms, its delivery so far and its verdict."""
     rate = np.array([np.nan if c.rate_cpm is None else c.rate_cpm for c in contracts], float)
     return {
         "publisher": [inputs.publisher] * len(contracts),
@@ -171,8 +165,8 @@ def _market_price(day: Day) -> Floats:
     """The mean price of each contract's supply in its open hours, or in all hours if it does not bid."""
     problem, eligible = day.problem, day.flights.eligible[:, day.flights.now]
     value = problem.supply * (problem.landscapes @ problem.prices)
-    by_segment = (eligible.T @ sum_by(day.segment, x, eligible.shape[0]) for x in (value, problem.supply))
-    any_hour = ratio(next(by_segment), next(by_segment), np.nan)
+    worth, size = (eligible.T @ sum_by(day.segment, x, eligible.shape[0]) for x in (value, problem.supply))
+    any_hour = ratio(worth, size, np.nan)
     return ratio(problem.eligible.T @ value, problem.eligible.T @ problem.supply, any_hour)
 
 
@@ -180,12 +174,11 @@ def _line_now(day: Day) -> Floats:
     """Where each pace line stands. Within a day it follows the traffic or, with limited hours, the clock."""
     flights, (morning, by_clock, night) = day.flights, day.elapsed
     eligible = flights.eligible[:, flights.now].T
-    passed = 1 - ratio(eligible @ day.forecast.supply[:, 0], eligible @ day.forecast.forecast, 1.0).clip(
-        max=1
-    )
+    left = ratio(eligible @ day.forecast.supply[:, 0], eligible @ day.forecast.whole_day, 1.0)
+    passed = 1 - left.clip(max=1)
     by_traffic = np.array([day.inputs.as_of is not None and not c.timed for c in flights.live], bool)
     elapsed = np.where(by_traffic, morning + passed * (night - morning), by_clock)
-    no_line = ((flights.share > 0) | flights.open_ended)[flights.now]
+    no_line = flights.live_shares | flights.open_ended[flights.now]
     return np.where(no_line, np.nan, flights.to_date.goal * pace_line(flights.live, elapsed))
 
 

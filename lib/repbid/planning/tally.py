@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from repbid.arrays import Bools, Floats, ratio, sum_by
+from repbid.forecast import Forecast
 from repbid.forecast.hours.clock import lengths
-from repbid.forecast.publisher import Forecast
 from repbid.model.contract import Contract
 from repbid.model.inputs import RECORD_DAYS, PublisherInputs, flight_days, model_start
 from repbid.model.targeting import nearest_texts
 from repbid.planning.delivery import read_reports
 from repbid.planning.open_traffic import OpenTraffic
 from repbid.planning.records import Records
-from repbid.planning.win_ratio import Evidence, planned_wins
+from repbid.planning.win_ratio import RecentDays, planned_wins
 from repbid.settings import Settings
 from repbid.words import count, some
 
@@ -50,6 +50,7 @@ class Tally:
         self.reported_today = self.total(reports.impressions, reports.day == self.today)
         self.left = np.array([contract.impressions for contract in contracts], float) - self.reported_before
 
+        #: The latest past day that has rows, and the first day whose rows may still be on their way.
         self.latest = max(reports.days - {self.today}, default=0)
         self.first_late = max(self.latest + 1, self.today - settings.plan.lag_days)
         # Just after midnight, a replan expects yesterday's last hours to be on their way.
@@ -89,14 +90,14 @@ class Tally:
             missed += self.asked(late)
         if self.late_hours.any():
             day = date.fromordinal(self.latest)
-            usual, so_far = self.traffic.usual(day), self._on(self.latest)
+            usual, so_far = self.traffic.usual(day), self._delivered_on(self.latest)
             running = [not self.records.reached_cap(j, day, n) for j, n in enumerate(so_far)]
             missed += ratio(usual @ self.late_hours, usual.sum(axis=1)) * self.asked(self.latest) * running
         days_left = self.stop - self.today
         return np.floor(self.left.clip(0) * ratio(missed * (days_left > 0), missed + days_left) + 1e-6)
 
     def estimated_today(self, win_ratio: Floats) -> Floats:
-        """What the standing plans have won in the past hours of today that are not reported yet."""
+        """The impressions that the plans in force should have brought in today's unreported hours."""
         if self.forecast.today is None:
             return np.zeros(len(self.contracts))
         unreported = (self.forecast.today.elapsed - self.reports.covered).clip(0)
@@ -105,37 +106,34 @@ class Tally:
         room = np.array([day[-1].cap if day else 0 for day in asks]) - self.reported_today
         owed = self.left - self.estimated_before - self.reported_today
         has_goal = np.array([contract.share is None for contract in self.contracts], bool)
-        return np.floor(
-            np.minimum(wins, np.minimum(room, np.where(has_goal, MOST_ESTIMATED * owed, np.inf))).clip(0)
-        )
+        most = np.minimum(room, np.where(has_goal, MOST_ESTIMATED * owed, np.inf))
+        return np.floor(np.minimum(wins, most).clip(0))
 
-    def evidence(self) -> Evidence:
+    def recent_days(self) -> RecentDays:
         """Delivery beside what the plans should have won, on today so far and on each recent whole day."""
         shape = len(self.contracts), RECORD_DAYS + 1
-        evidence = Evidence(np.zeros(shape), np.zeros(shape), np.zeros(shape, bool), np.zeros(shape))
-        unfit = {
-            *self.forecast.partial_days,
-            *[self.latest] * bool(self.reports.late_hours(self.latest).any()),
-        }
+        recent = RecentDays(np.zeros(shape), np.zeros(shape), np.zeros(shape, bool), np.zeros(shape))
+        incomplete = set(self.forecast.partial_days)
+        if self.reports.late_hours(self.latest).any():
+            incomplete.add(self.latest)
         recorded = {day.toordinal() for records in self.records.of for day in records}
-        ordinals = sorted(
-            (recorded & self.reports.days - unfit) & set(range(self.today - RECORD_DAYS, self.today))
-        )
+        usable = (recorded & self.reports.days) - incomplete
+        ordinals = [ordinal for ordinal in range(self.today - RECORD_DAYS, self.today) if ordinal in usable]
         days = [date.fromordinal(ordinal) for ordinal in ordinals]
         for day, auctions in zip(days, self.traffic.logged(self.inputs.cells, days), strict=True):
-            self._note(evidence, day, auctions, auctions)
+            self._fill_day(recent, day, auctions, auctions)
         if today := self.forecast.today:
-            self._note(evidence, self.forecast.day, today.traffic * self.reports.covered, today.traffic)
-        return evidence
+            self._fill_day(recent, self.forecast.day, today.traffic * self.reports.covered, today.traffic)
+        return recent
 
-    def _note(self, evidence: Evidence, day: date, reported_on: Floats, whole_day: Floats) -> None:
+    def _fill_day(self, recent: RecentDays, day: date, reported_on: Floats, whole_day: Floats) -> None:
         """Fill a day's column, from its (n, 24) auctions: those that delivery is known for, and all."""
-        age, delivered = self.today - day.toordinal(), self._on(day.toordinal())
-        evidence.delivered[:, age], evidence.planned[:, age] = delivered, self._planned(day, reported_on)
-        evidence.capped[:, age] = [self.records.reached_cap(j, day, n) for j, n in enumerate(delivered)]
-        evidence.mix_shift[:, age] = self.traffic.mix_shift(day, whole_day.sum(axis=1))
+        age, delivered = self.today - day.toordinal(), self._delivered_on(day.toordinal())
+        recent.delivered[:, age], recent.planned[:, age] = delivered, self._planned(day, reported_on)
+        recent.capped[:, age] = [self.records.reached_cap(j, day, n) for j, n in enumerate(delivered)]
+        recent.mix_shift[:, age] = self.traffic.mix_shift(day, whole_day.sum(axis=1))
 
-    def _on(self, day: int) -> Floats:
+    def _delivered_on(self, day: int) -> Floats:
         return self.total(self.reports.impressions, self.reports.day == day)
 
     def _planned(self, day: date, auctions: Floats) -> Floats:

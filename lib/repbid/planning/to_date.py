@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 
 from repbid.arrays import Floats, ratio
-from repbid.forecast.publisher import Forecast
+from repbid.forecast import Forecast
 from repbid.model.contract import Contract
 from repbid.model.inputs import PublisherInputs
 from repbid.planning.assumed import assumed_delivery
@@ -19,8 +18,9 @@ from repbid.settings import Settings
 
 #: Today's logs are fresh if they cover this part of the hours whose delivery is reported.
 FRESH = 0.5
-#: Without fresh logs, the pace of today's delivery is half believed after this many hours.
-HALF_BELIEVED = 3
+#: Without fresh logs, today's own win ratio gets a weight for its hours, times one for its planned wins.
+#: Each is a half at these values.
+HALF_HOURS, HALF_WINS = 3, 50
 #: However much a contract has overspent, a day's target stays above this part of its own. A target
 #: near zero would claim all the cheapest auctions and push up the prices of the other contracts.
 LOWEST_TARGET = 0.25
@@ -28,7 +28,7 @@ LOWEST_TARGET = 0.25
 
 @dataclass(frozen=True)
 class Accounts:
-    """The state of each contract when a plan is made."""
+    """Each contract's goal and target, and its delivery and spend so far."""
 
     goal: Floats
     target: Floats  #: inf for no limit.
@@ -83,20 +83,22 @@ class DeliveryToDate(Accounts):
 
 
 def delivery_to_date(
-    inputs: PublisherInputs, contracts: Sequence[Contract], day: date, settings: Settings, forecast: Forecast
+    inputs: PublisherInputs, contracts: Sequence[Contract], forecast: Forecast, settings: Settings
 ) -> DeliveryToDate:
-    """Add up the flights of ``contracts`` before ``day`` or, if ``forecast`` is a replan's, its ``as_of``."""
+    """Add up the delivery of ``contracts`` before the forecast's day or, in a replan, its ``as_of``."""
     goal, target = np.array([contract.impressions for contract in contracts], float), targets(contracts)
     source = delivery_source(inputs, settings)
     if source == "assumed":
         return _assumed(inputs, contracts, forecast, goal, target)
 
     tally = Tally(inputs, contracts, forecast, settings)
-    reports, yesterday = tally.reports, day.toordinal() - 1
+    reports, yesterday = tally.reports, tally.today - 1
     win_ratio, error, win_ratio_today = _learn_win_ratios(tally, target)
     today = tally.reported_today + tally.estimated_today(win_ratio_today)
     priced, last_day = ~np.isnan(reports.spend), reports.day == yesterday
     heard = (tally.start <= yesterday) & (yesterday in reports.days)
+    last_spend = tally.total(reports.spend, priced & last_day)
+    last_priced = tally.total(reports.impressions, priced & last_day)
     return DeliveryToDate(
         goal=goal,
         target=target,
@@ -106,11 +108,7 @@ def delivery_to_date(
         source=source,
         today=today,
         last_day=np.where(heard, tally.total(reports.impressions, last_day), np.nan),
-        last_day_cpm=ratio(
-            tally.total(reports.spend, priced & last_day),
-            tally.total(reports.impressions, priced & last_day),
-            np.nan,
-        ),
+        last_day_cpm=ratio(last_spend, last_priced, np.nan),
         win_ratio=win_ratio,
         win_ratio_error=error,
         win_ratio_today=win_ratio_today,
@@ -122,19 +120,19 @@ def _learn_win_ratios(tally: Tally, target: Floats) -> tuple[Floats, Floats, Flo
     """The lasting ratio, its error, and the ratio for the rest of today."""
     if not any(tally.records.of):
         return np.ones(len(target)), np.zeros(len(target)), np.ones(len(target))
-    evidence, forecast = tally.evidence(), tally.forecast
-    hours, planned_today = tally.reports.covered.sum(), evidence.planned[:, 0].copy()
-    fresh = forecast.hours_known and forecast.logs_until >= FRESH * hours
-    evidence.planned[:, 0] *= fresh
+    recent, forecast = tally.recent_days(), tally.forecast
+    hours, planned_today = tally.reports.covered.sum(), recent.planned[:, 0].copy()
+    fresh = forecast.hours_known and forecast.hours_logged >= FRESH * hours
+    recent.planned[:, 0] *= fresh
     # Prices swing more over a few hours than over a day.
-    swing = forecast.hourly_prices.swings.variance * (np.arange(evidence.planned.shape[1]) == 0)
+    swing = forecast.hourly_prices.swings.variance * (np.arange(recent.planned.shape[1]) == 0)
     price_error = np.outer(np.isfinite(target), np.sqrt(forecast.price_risk.shared + swing))
-    lasting, error = win_ratios(evidence, price_error)
+    lasting, error = win_ratios(recent, price_error)
     if fresh:
         return lasting, error, lasting
     # The counts cannot tell lost wins from lost traffic, but either will last for the rest of the day.
-    seen = ratio(evidence.delivered[:, 0], planned_today, lasting)
-    trust = hours / (hours + HALF_BELIEVED) * planned_today / (planned_today + 50) * ~evidence.capped[:, 0]
+    seen = ratio(recent.delivered[:, 0], planned_today, lasting)
+    trust = hours / (hours + HALF_HOURS) * planned_today / (planned_today + HALF_WINS) * ~recent.capped[:, 0]
     return lasting, error, (lasting + trust * (seen - lasting)).clip(LOWEST, 1)
 
 

@@ -1,4 +1,9 @@
-"""How far each flight's wins may turn out from the forecast."""
+"""How far each flight's wins may turn out from the forecast.
+
+The errors are taken as independent, so their variances add. The rest of a flight has those of its traffic
+and its win ratio. Its last day also has that of prices, if its target is under their mean, and 1 / N from
+the randomness of N wins.
+"""
 
 from dataclasses import dataclass
 
@@ -6,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from repbid.arrays import Floats, ratio
-from repbid.forecast.publisher import Forecast
+from repbid.forecast import Forecast
 from repbid.planning.flights import Flights
 
 #: A flight counts as finished with this part of its goal.
@@ -26,17 +31,17 @@ class Errors:
 
 
 def forecast_errors(flights: Flights, forecast: Forecast) -> Errors:
-    """Combine the errors of traffic, prices and win ratios with the randomness of the bids themselves."""
+    """The errors of each contract in ``flights``."""
     typical = forecast.supply.mean(axis=1)
     mix = csr_array(flights.eligible * typical[:, None])
     # A last day that is still to come will be planned on a forecast that is one day old.
     one_day = np.column_stack([flights.last_day, ~flights.last_day]) * 1.0
-    market_price = ratio(mix.T @ (forecast.probability @ forecast.prices), mix.T @ np.ones(len(typical)))
-    price = WINS_PER_PRICE * (flights.target < market_price) * forecast.price_error(mix, one_day)
+    mean_price = ratio(mix.T @ (forecast.probability @ forecast.prices), mix.T @ np.ones(len(typical)))
+    price = WINS_PER_PRICE * (flights.target < mean_price) * forecast.price_risk.error(mix, one_day)
     lost_wins = np.append(flights.to_date.win_ratio_error, np.zeros(len(flights.later)))
     draws = 1 / np.maximum(flights.owed * flights.last_days_part, 1)
-    variance = forecast.volume_error(mix, one_day) ** 2 + price**2 + lost_wins**2 + draws
+    variance = forecast.volume_risk.error(mix, one_day) ** 2 + price**2 + lost_wins**2 + draws
     return Errors(
-        flight=np.hypot(forecast.volume_error(mix, flights.daily_supply), lost_wins),
+        flight=np.hypot(forecast.volume_risk.error(mix, flights.daily_supply), lost_wins),
         last_day=np.sqrt(variance) * (ERROR_AFTER_REPLANS if flights.replan else 1),
     )

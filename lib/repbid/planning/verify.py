@@ -6,6 +6,7 @@ import pyarrow.compute as pc
 
 from repbid.arrays import Floats, Ints, sum_by
 from repbid.bidding import BidCurves, win_totals
+from repbid.bidding.ragged import offsets_of, row_numbers
 from repbid.errors import PlanError
 from repbid.model.segment import UNSEEN
 from repbid.words import some
@@ -28,7 +29,7 @@ def verify(bid_tables: pa.Table, landscapes: pa.Table, plans: pa.Table) -> None:
     won, paid = np.zeros((2, len(planned)))
     if known.num_rows:
         used, segment = np.unique(_positions(_places(known), _places(landscapes)), return_inverse=True)
-        prices, probability = _dense(landscapes.take(used))
+        prices, probability = dense_landscapes(landscapes.take(used))
         supply = landscapes["supply"].to_numpy()[used]
         totals = win_totals(_curves(known), segment, prices, probability, supply)
         contract = _positions(known["contract_id"], plans["contract_id"])
@@ -79,17 +80,17 @@ def _positions(values: pa.ChunkedArray, keys: pa.ChunkedArray) -> Ints:
 
 def _ragged(column: pa.ChunkedArray) -> tuple[Ints, Floats]:
     lengths = pc.list_value_length(column).to_numpy()
-    return np.append(0, np.cumsum(lengths, dtype=np.int64)), pc.list_flatten(column).to_numpy()
+    return offsets_of(lengths), pc.list_flatten(column).to_numpy()
 
 
 def _curves(rows: pa.Table) -> BidCurves:
     return BidCurves(*_ragged(rows["bid_cpm"]), _ragged(rows["cdf"])[1])
 
 
-def _dense(landscapes: pa.Table) -> tuple[Floats, Floats]:
+def dense_landscapes(landscapes: pa.Table) -> tuple[Floats, Floats]:
+    """Rows of ``landscapes`` as all their prices (K,), and each row's chance of each (rows, K)."""
     offsets, price = _ragged(landscapes["price_cpm"])
-    prices = np.sort(pc.unique(pa.array(price)).to_numpy())
+    prices = np.sort(pc.unique(pa.array(price)).to_numpy()) if len(price) else np.zeros(1)
     probability = np.zeros((landscapes.num_rows, len(prices)))
-    row = np.repeat(np.arange(landscapes.num_rows), np.diff(offsets))
-    probability[row, prices.searchsorted(price)] = _ragged(landscapes["probability"])[1]
+    probability[row_numbers(offsets), prices.searchsorted(price)] = _ragged(landscapes["probability"])[1]
     return prices, probability

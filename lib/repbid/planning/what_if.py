@@ -6,9 +6,9 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from repbid.arrays import Floats, ratio
+from repbid.arrays import ratio
 from repbid.errors import InputError
-from repbid.forecast.publisher import Forecast, fit_forecast
+from repbid.forecast import Forecast, fit_forecast
 from repbid.model.contract import OPEN_END, Contract
 from repbid.model.inputs import PublisherInputs
 from repbid.model.targeting import unmatched
@@ -36,7 +36,7 @@ class WhatIf:
     effective_target_cpm: float  #: Above the target if that cannot be met; inf for no limit.
     spot_cost: float  #: The spot revenue that the publisher gives up for it, in currency.
     displaced: pd.DataFrame  #: The other contracts that it changes.
-    frontier: pd.DataFrame  #: Spot revenue against its distance from the market's mix, as its target varies.
+    frontier: pd.DataFrame  #: Spot revenue against its distance from a blind sample, as its target varies.
     summary: str
 
     def __repr__(self) -> str:
@@ -61,7 +61,7 @@ def assess(inputs: PublisherInputs, day: date, settings: Settings, proposal: Con
             f"The proposal's end_date, {proposal.end_date}, is past the {forecast.supply.shape[1]} days that "
             "are forecast. Propose the part of the flight that lies within them."
         )
-    flights = read_flights(fuller, day, settings, forecast)
+    flights = read_flights(fuller, forecast, settings)
     place = [contract.contract_id for contract in flights.contracts].index(proposal.contract_id)
     proposal = flights.contracts[place]
     if not any(period.open[place] for period in flights.periods):
@@ -69,7 +69,7 @@ def assess(inputs: PublisherInputs, day: date, settings: Settings, proposal: Con
 
     def with_goal(impressions: int) -> Flights:
         contracts = *inputs.contracts, replace(proposal, impressions=impressions, share=None)
-        return read_flights(replace(fuller, contracts=contracts), day, settings, forecast)
+        return read_flights(replace(fuller, contracts=contracts), forecast, settings)
 
     put_off = 0
     if takes_leftovers:
@@ -163,15 +163,15 @@ def _changes(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
 
 
 def _frontier(problem: DayProblem, own: int) -> pd.DataFrame:
-    supply: Floats = problem.supply * (1 - problem.explore)
+    supply = problem.supply * (1 - problem.explore)
     arrays = problem.prices, problem.landscapes, supply, problem.eligible, problem.demand, problem.target
     points = frontier(*arrays, problem.objective, priority=problem.priority, contracts=[own])
-    market = problem.supply @ problem.landscapes @ problem.prices
+    all_revenue = problem.supply @ problem.landscapes @ problem.prices
     columns = {
         "target_cpm": points.target[:, own],
         "expected_cpm": points.mean_price[:, own],
         "distance": points.distance[:, own],
-        "spot_revenue": (market - points.spend.sum(axis=1)) / 1000,
+        "spot_revenue": (all_revenue - points.spend.sum(axis=1)) / 1000,
         "other_targets_raised": points.lifted.sum(axis=1),
     }
     return pd.DataFrame(columns)[points.converged].reset_index(drop=True)
@@ -183,25 +183,21 @@ def _sentences(proposal: Contract, own: pd.Series, displaced: pd.DataFrame, cost
         return [f"{name} does not fit: no traffic is left for it within its targeting."]
     losers = displaced[displaced["impressions_lost"] > 0]
     if own["shortfall"]:
-        sentences = [
-            f"{name} does not fit: it would miss {count(own['shortfall'])} of its {goal} impressions."
-        ]
+        verdict = f"does not fit: it would miss {count(own['shortfall'])} of its {goal} impressions"
     elif len(losers):
-        sentences = [f"{name} gets its {goal} impressions, but only at the cost of others."]
+        verdict = f"gets its {goal} impressions, but only at the cost of others"
     else:
-        sentences = [f"{name} fits: it gets its {goal} impressions."]
+        verdict = f"fits: it gets its {goal} impressions"
+    sentences = [f"{name} {verdict}."]
     if len(losers):
-        sentences.append(
-            f"It takes {count(losers['impressions_lost'].sum())} from {some(losers['contract_id'])}."
-        )
+        lost = count(losers["impressions_lost"].sum())
+        sentences.append(f"It takes {lost} from {some(losers['contract_id'])}.")
     sentences.append(f"It pays {cpm(own['cpm'])} CPM, and spot revenue falls by {cost:,.2f}.")
     if proposal.rate_cpm is not None:
         revenue = proposal.rate_cpm * (own["owed"] - own["shortfall"]) / 1000
         sentences.append(f"At its rate it earns {revenue:,.2f}.")
     if proposal.target_cpm is not None and own["target_cpm"] > proposal.target_cpm * (1 + NOTICEABLE):
         sentences.append(f"Its target of {cpm(proposal.target_cpm)} CPM cannot be met.")
-    if displaced["target_raised"].any():
-        sentences.append(
-            f"It raises the target of {some(displaced['contract_id'][displaced['target_raised']])}."
-        )
+    if raised := displaced["contract_id"][displaced["target_raised"]].tolist():
+        sentences.append(f"It raises the target of {some(raised)}.")
     return sentences

@@ -36,7 +36,7 @@ HALF_LIFE = 3
 _RATIOS = np.linspace(LOWEST, 1, 151)
 
 
-class Evidence(NamedTuple):
+class RecentDays(NamedTuple):
     """Days of delivery beside their plans. The arrays are (contracts, days), from the planned day back."""
 
     delivered: Floats
@@ -56,9 +56,9 @@ def planned_wins(asks: Sequence[Ask], traffic: Floats, hour_lengths: Floats) -> 
     return float((reached[1:] - reached[:-1]) @ share)
 
 
-def win_ratios(evidence: Evidence, price_error: Floats) -> tuple[Floats, Floats]:
+def win_ratios(recent: RecentDays, price_error: Floats) -> tuple[Floats, Floats]:
     """Each contract's ratio, and its relative standard error. ``price_error`` is p, by contract and day."""
-    delivered, planned, capped, mix_shift = evidence
+    delivered, planned, capped, mix_shift = recent
     # No delivery at all is an outage or a wrong id, which bidding more cannot mend.
     tells = (planned >= 1) & (delivered > 0)
     planned = np.maximum(planned, 1)

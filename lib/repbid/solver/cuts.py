@@ -86,9 +86,9 @@ def _level(demand: Floats, priority: Floats, block: Ints, block_supply: Floats) 
     for rank in np.unique(priority[demand > 0]):
         members = np.flatnonzero((priority == rank) & (demand > 0))
         asked = sum_by(block[members], demand[members], len(left))
-        room, need = left[block[members]], asked[block[members]]
-        fits = room >= need * (1 - _ROUNDING)
-        want[members[~fits]] *= room[~fits] / need[~fits]
+        room, total = left[block[members]], asked[block[members]]
+        fits = room >= total * (1 - _ROUNDING)
+        want[members[~fits]] *= room[~fits] / total[~fits]
         left -= asked
         left[left <= 1e-15 * block_supply] = 0.0
     return want

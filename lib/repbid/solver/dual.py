@@ -9,10 +9,10 @@ cap c_ij. Minimising the Lagrangian over the shares gives, at price p::
 
 So a contract is one *line*, alpha_j - lambda_j p. ``supply_duals`` finds each mu_i exactly, which leaves two
 unknowns for each contract. The gradient is the error in delivery and spend, and the Hessian is the Schur
-complement that eliminates mu (Boyd and Vandenberghe, *Convex Optimization*, 2004, chapter 5 and C.4).
+complement that eliminates mu (Boyd and Vandenberghe, *Convex Optimization*, 2004, appendix C.4).
 The program is that of Ghosh, McAfee, Papineni and Vassilvitskii, "Bidding for Representative Allocations for
-Display Advertising" (2009), with many segments. With lambda = 0 it has the form of SHALE (Bharadwaj et
-al., 2012).
+Display Advertising" (2009, section 3.2), with two additions: many segments, and shares that never rise with
+price. With lambda = 0 it has the form of SHALE (Bharadwaj et al., 2012).
 """
 
 from functools import cached_property

@@ -1,12 +1,12 @@
 """Maximum flow from contracts to segments, in floating point.
 
-SciPy's maximum flow takes 32-bit integers. Each round here routes the next 30 bits of what is still unmet,
+SciPy's maximum flow takes 32-bit integers. Each round here routes the next 29 bits of what is still unmet,
 so a segment of one auction is not lost beside one of a hundred million. This is capacity scaling
-(Ahuja, Magnanti and Orlin, *Network Flows*, 1993, section 7.3).
+(Ahuja, Magnanti and Orlin, *Network Flows*, 1993).
 """
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse import csgraph
 
@@ -60,11 +60,9 @@ class Network:
         self, forward: ArrayLike, back: ArrayLike, enter: ArrayLike, leave: ArrayLike, dtype: type
     ) -> sparse.csr_array:
         closed = np.zeros(self.contracts + self.segments)
-        capacity: NDArray[np.generic] = (
-            np.concatenate([forward, enter, leave, back, closed]).clip(0, _UNITS).astype(dtype)
-        )
-        shape = (self.sink + 1, self.sink + 1)
-        return sparse.csr_array((capacity[self._edge_of_slot], self._indices, self._indptr), shape=shape)
+        capacity = np.concatenate([forward, enter, leave, back, closed]).clip(0, _UNITS)
+        parts = capacity.astype(dtype)[self._edge_of_slot], self._indices, self._indptr
+        return sparse.csr_array(parts, shape=(self.sink + 1, self.sink + 1))
 
     def _route(self, usable: Bools, flow: Floats, unmet: Floats, spare: Floats) -> Floats:
         graph = self._graph(usable * _UNITS, flow, unmet, spare, np.int32)
@@ -72,9 +70,8 @@ class Network:
         return routed[self.contract, self.contracts + self.segment]
 
     def _reach(self, usable: Bools, flowing: Bools, short: Bools) -> Bools:
-        graph = self._graph(
-            usable * 1.0, flowing * 1.0, short * 1.0, np.zeros(self.segments), np.float64
-        ).copy()
+        """The nodes that the residual network reaches from the ``short`` contracts."""
+        graph = self._graph(usable, flowing, short, np.zeros(self.segments), np.float64).copy()
         graph.eliminate_zeros()
         reached = np.zeros(self.sink + 1, dtype=bool)
         reached[csgraph.breadth_first_order(graph, self.source, return_predecessors=False)] = True

@@ -68,7 +68,7 @@ class Newton:
         self._walls = _WALL_FADING * self._walls if wall is None else np.vstack([self._walls, wall])[-_WALLS:]
 
     def _direction(self, gradient: Floats, damping: Floats, width: Floats, relaxed: Bools) -> Floats:
-        """Minimise the quadratic model with slopes at 0 or more, guessing which of them end up ``lifted``."""
+        """Minimise the quadratic model with slopes at 0 or more, guessing which end up ``relaxed``."""
         penalty, slope, curvature = self.penalty, self.point.lines.slope, self.point.curvature
         beyond = slope - penalty.threshold
         diagonal = damping.repeat(2)
@@ -136,9 +136,8 @@ class Newton:
             if not low < length < high and measurable and low == 0:
                 length = (derivative * high + fall) / (derivative + descent)
             if not low < length < high:
-                length = low + (high - low) * np.clip(
-                    low_derivative / (low_derivative - derivative), 0.1, 0.5
-                )
+                secant = low_derivative / (low_derivative - derivative)
+                length = low + (high - low) * np.clip(secant, 0.1, 0.5)
             if trial % 3 == 2:
                 length = min(length, (low + high) / 2)
         return wall

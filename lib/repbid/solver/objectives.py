@@ -1,4 +1,10 @@
-"""The two measures of distance, L2 and KL, and what a share wins under each past its knee (its *tail*)."""
+"""The two measures of distance, L2 and KL, and what a share wins under each past its knee (its *tail*).
+
+A share is flat at its cap up to the knee, and then follows the line alpha - slope * p (see ``dual``). Let
+M0, M1 and M2 be the sums of f, f p and f p^2 over the prices from the knee to the line's *foot*, where it
+reaches 0. An L2 tail wins alpha M0 - slope M1 and spends alpha M1 - slope M2, so ``prefix_sums`` gives it
+at once. A KL tail is exp(line), and is summed price by price.
+"""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -25,7 +31,7 @@ class Tail:
 
 
 class Objective(Protocol):
-    """A share is a function of the contract's line: the line itself for L2, its exponential for KL."""
+    """A measure of distance, which decides how a share follows from the contract's line."""
 
     name: str
     exponential: bool
@@ -50,6 +56,8 @@ class Objective(Protocol):
 
 
 class L2:
+    """The squared distance from the ideal share. A share is the line itself."""
+
     name = "l2"
     exponential = False
 
@@ -95,9 +103,8 @@ class L2:
         )
         weight = foot + mass
         mean = (foot * lines.anchor + cost) / np.maximum(weight, 1e-300)
-        scatter = foot * (lines.anchor - mean) ** 2 + np.maximum(
-            square - mean * (2 * cost - mean * mass), 0.0
-        )
+        scatter = np.maximum(square - mean * (2 * cost - mean * mass), 0.0)
+        scatter += foot * (lines.anchor - mean) ** 2
         return Tail(*self._wins(lines, foot, mass, cost, square), weight, mean, scatter)
 
     def pair_tail(self, sums: PrefixSums, lines: Lines, caps: Caps) -> tuple[Floats, Floats]:
@@ -108,6 +115,8 @@ class L2:
 
 
 class KL:
+    """The Kullback-Leibler divergence from the ideal share. A share is the line's exponential."""
+
     name = "kl"
     exponential = True
 

@@ -33,6 +33,7 @@ class Lines:
 
     @cached_property
     def alpha(self) -> Floats:
+        """The level at the price 0."""
         return self.level + self.slope * self.anchor
 
     def at(self, price: Floats) -> Floats:

@@ -17,7 +17,7 @@ _ROW_SUM_TOLERANCE = 1e-5
 
 @dataclass(frozen=True)
 class ProblemData:
-    """One publisher's market and contracts. Eligible pairs are sorted by segment, then contract."""
+    """One publisher's supply and contracts. Eligible pairs are sorted by segment, then contract."""
 
     prices: Floats
     landscapes: Floats
@@ -89,16 +89,8 @@ def checked_data(
     if problems:
         raise InputError(problems)
     chances = chances / np.where(totals > 0, totals, 1.0)[:, None]
-    return ProblemData(
-        grid.copy(),
-        chances,
-        auctions.copy(),
-        pair_segment,
-        pair_contract,
-        wanted.copy(),
-        limits.copy(),
-        ranks,
-    )
+    grid, auctions, wanted, limits = (array.copy() for array in (grid, auctions, wanted, limits))
+    return ProblemData(grid, chances, auctions, pair_segment, pair_contract, wanted, limits, ranks)
 
 
 def _numbers(name: str, values: Any, dimensions: int, problems: list[str], *, keep: bool = False) -> Any:

@@ -1,7 +1,7 @@
 """The paper's remedy: raise every target by the least multiplier at which its own optimum can be bid for.
 
-Ghosh et al. (2009) name two such cases. Either no segment is full, so that the contracts decouple, or the
-contracts of each full segment fall with equal slopes. In both, their optimum is the best reachable one.
+Ghosh et al. (2009, section 3.2) name two such cases. Either no segment is full, so that the contracts
+decouple, or those of each full segment fall with equal slopes. In both, their optimum is the best reachable.
 """
 
 from dataclasses import replace

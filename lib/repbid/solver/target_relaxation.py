@@ -2,7 +2,7 @@
 
 A contract that overspends by a fraction r of its reference price pays stiffness * demand * (r + r^2 / 2). The
 linear term makes the penalty exact: a target is met in full until its line's slope, which is the target's
-multiplier, passes a threshold (Nocedal and Wright, *Numerical Optimization*, 2006, section 17.2). The
+multiplier, passes a threshold (Nocedal and Wright, *Numerical Optimization*, 2006, chapter 17). The
 quadratic term spreads the relaxation over the contracts that compete, and treats equals alike.
 """
 
@@ -34,9 +34,9 @@ class Penalty:
 
     demand: Floats
     target: Floats
-    limited: Bools
+    limited: Bools  # whether the target is under the highest price
     scale: Floats  # the target, or a small price in place of 0
-    reference: Floats
+    reference: Floats  # the price by which an overspend is measured
     stiffness: float
 
     @classmethod
@@ -46,14 +46,8 @@ class Penalty:
         limited = target < sums.prices[-1]
         mean = sums.cost.take(sums.row + len(sums.prices) - 1)
         reference = np.maximum(scale, sums.by_contract(sums.pair_supply * mean) / sums.reach / 2)
-        return cls(
-            sums.demand,
-            np.where(limited, target, 0.0),
-            limited,
-            scale,
-            reference,
-            _FIRST_STIFFNESS[objective],
-        )
+        stiffness = _FIRST_STIFFNESS[objective]
+        return cls(sums.demand, np.where(limited, target, 0.0), limited, scale, reference, stiffness)
 
     @cached_property
     def threshold(self) -> Floats:

@@ -12,7 +12,7 @@ from benchmarks.models_data import cdf_at, make_cells
 from benchmarks.models_loop import all_hidden, wins_hidden
 from repbid.forecast.landscape import fit_landscapes
 from repbid.forecast.landscape.censoring import estimate
-from repbid.forecast.landscape.counts import Ranges, Tally
+from repbid.forecast.landscape.counts import DenseCounts, Ranges
 from repbid.settings.models import LandscapeSettings
 
 DAY = date(2026, 6, 15)
@@ -77,9 +77,9 @@ def test_the_estimate_is_the_most_likely_distribution(seed):
     )
     first = rng.integers(0, bins - 1, 6)
     between = Ranges(np.arange(6) % 2, first, rng.integers(first + 1, bins), rng.uniform(1, 9, 6))
-    tally = Tally(exact * 1.0, at_most * 1.0, at_least * 1.0, between if seed % 2 else None)
+    dense = DenseCounts(exact * 1.0, at_most * 1.0, at_least * 1.0, between if seed % 2 else None)
     prior = rng.dirichlet(np.full(bins, 5), 2)
-    found = estimate(tally, prior, 2.0, tolerance=1e-9, max_steps=2000)
+    found = estimate(dense, prior, 2.0, tolerance=1e-9, max_steps=2000)
 
     for row in range(2):
         p, under = cp.Variable(bins), np.tril(np.ones((bins, bins)))

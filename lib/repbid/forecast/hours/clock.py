@@ -8,14 +8,14 @@ import numpy as np
 from repbid.arrays import Floats, Ints, ratio, sum_by
 from repbid.model.schedule import Window, day_window, hour_lengths, hours_within
 
-HOURS = 24
+HOURS, WEEK = 24, 7
 #: For each ordinal modulo 7: 1 on a Saturday or Sunday, and otherwise 0.
 WEEKEND = np.array([1, 0, 0, 0, 0, 0, 1])
 
 
 @lru_cache(maxsize=1024)
 def lengths(ordinal: int, zone: str) -> Floats:
-    """(24,): how long each hour of a day lasts: 1, or 0 or 2 when the clock changes. Do not change it."""
+    """(24,): each hour's length: 1, or 0 or 2 when the clock changes. It is cached, so only read it."""
     return hour_lengths(date.fromordinal(ordinal), zone)
 
 
@@ -26,5 +26,5 @@ def elapsed(day: date, instant: datetime, zone: str) -> Floats:
 
 
 def by_hour(row: Ints, hour: Ints, values: Floats, rows: int) -> Floats:
-    """(rows, 24): the sums of ``values``."""
+    """(rows, 24): ``values`` summed by row and hour."""
     return sum_by(row.astype(np.intp) * HOURS + hour, values, rows * HOURS).reshape(rows, HOURS)

@@ -47,8 +47,8 @@ _SHOCKS = SHOCK**2 * np.concatenate([[np.zeros((HOURS, HOURS)), MEMORY**_APART],
 _CHANCES = np.array([1 - WILD_CHANCE - STEP_CHANCE, WILD_CHANCE, *[STEP_CHANCE / HOURS] * HOURS])
 
 
-class Outlook(NamedTuple):
-    """What the hours seen say of a day's miss, in logs."""
+class Prediction(NamedTuple):
+    """A day's miss as predicted from the hours seen, in logs."""
 
     hours: Floats  #: (24,) the expected miss of each hour.
     day: float  #: The part of it that belongs to the whole day.
@@ -63,7 +63,7 @@ class Swings:
 
     @classmethod
     def usual(cls, deviation: float) -> "Swings":
-        """What is assumed without a history."""
+        """The swings to assume without a history, given an hour's standard deviation in logs."""
         return cls(deviation**2 / 2 * (MEMORY**_APART + np.eye(HOURS)))
 
     @classmethod
@@ -82,18 +82,17 @@ class Swings:
         # The swings of a day average to 0, because their mean is part of the whole day's miss.
         centering = np.eye(HOURS) - weight.sum(axis=0) / weight.sum()
         smooth = centering @ (lasting * MEMORY**_APART * np.outer(wildness, wildness)) @ centering.T
-        shrunk = (squares + COVARIANCE_DAYS * (smooth + np.diag(brief * wildness**2))) / (
-            days + COVARIANCE_DAYS
-        )
+        prior = smooth + np.diag(brief * wildness**2)
+        shrunk = (squares + COVARIANCE_DAYS * prior) / (days + COVARIANCE_DAYS)
         # The first day's misses are all absorbed by the fitted hours, so it counts for nothing.
         return cls(((days - 1) * shrunk + cls.usual(usual).covariance) / days)
 
     @property
     def variance(self) -> float:
-        """That of an average hour."""
+        """The variance of an average hour's swing."""
         return float(np.diag(self.covariance).mean())
 
-    def predict(self, misses: Floats, noise: Floats, seen: Bools, day: float, ahead: Floats) -> Outlook:
+    def predict(self, misses: Floats, noise: Floats, seen: Bools, day: float, ahead: Floats) -> Prediction:
         """Condition on the ``seen`` hours. ``day`` is d, and ``ahead`` the traffic to come in each hour."""
         covariance = day + self.covariance + _SHOCKS
         cross = covariance[:, seen]
@@ -110,7 +109,7 @@ class Swings:
         rest = hours @ weight
         within = covariance @ weight @ weight - (explained * with_rest).sum(axis=1)
         variance = chance @ (within + (rest - chance @ rest) ** 2)
-        return Outlook(chance @ hours, day * float(chance @ pull.sum(axis=1)), float(variance))
+        return Prediction(chance @ hours, day * float(chance @ pull.sum(axis=1)), float(variance))
 
 
 def spikes(misses: Floats, seen: Bools) -> Floats:

@@ -6,9 +6,9 @@ segment's) has the observed shape o, and a broader group gives it the parent sha
     p + t (o - p),    t = max(0, 1 - v / |o - p|^2),
 
 where v is the expected squared error of o, measured by how much the group's days differ from each other.
-This is the positive-part estimator of James and Stein, "Estimation with Quadratic Loss" (1961). A group
-keeps its own shape as far as that differs from its parent's by more than noise, so a small segment takes
-the publisher's.
+This is the shrinkage of James and Stein, "Estimation with Quadratic Loss" (1961), in the positive-part form
+of Baranchik (1964). A group keeps its own shape as far as that differs from its parent's by more than noise,
+so a small segment takes the publisher's.
 
 The groups nest: publisher, then weekdays or weekends, then day of the week; and publisher, then segment,
 then the segment's weekdays or weekends.
@@ -29,7 +29,7 @@ USUAL_SWING = 0.1
 
 @dataclass(frozen=True)
 class HourlyTraffic:
-    """The shapes of one publisher's segments."""
+    """How the traffic of one publisher's segments is spread over the hours."""
 
     known: bool  #: False if the logs have no times. All hours are then alike.
     segment: Floats  #: (2, n, 24) on weekdays and on weekends.

@@ -82,11 +82,11 @@ def borrow(
         else:
             groups, parent, value = counts.grouped(split.group), split.parent, split.value
         parents, landscapes = landscapes, np.empty((groups.rows, groups.bins))
-        for block, tally in groups.tallies():
+        for block, dense in groups.dense_blocks():
             prior = parents[parent[block]]
             if tilt is not None:
                 prior = normalized(prior * tilt[value[block]][:, band])
-            landscapes[block] = estimate(tally, prior, step.strength, steadying)
+            landscapes[block] = estimate(dense, prior, step.strength, steadying)
     return landscapes
 
 
@@ -99,8 +99,8 @@ def _tilt(
     values = counts.grouped(code)
     mix = csr_array((counts.size, (code, split.parent[split.group])), (values.rows, len(parents)))
     tilt = np.empty((values.rows, len(band_starts)))
-    for block, tally in values.tallies():
+    for block, dense in values.dense_blocks():
         expected = normalized(mix[block] @ parents + 1e-100 * parents[:1])
-        found = estimate(tally, expected, step.value_strength, steadying)
+        found = estimate(dense, expected, step.value_strength, steadying)
         tilt[block] = leaning(*(np.add.reduceat(part, band_starts, 1) for part in (found, expected)))
     return tilt**step.lean

@@ -16,7 +16,7 @@ log-likelihood. How that is maximized depends on the bounds:
 import numpy as np
 
 from repbid.arrays import Floats
-from repbid.forecast.landscape.counts import Ranges, Tally
+from repbid.forecast.landscape.counts import DenseCounts, Ranges
 from repbid.forecast.landscape.two_sided import maximize
 
 #: A range with less probability than this is treated as having this much.
@@ -24,7 +24,7 @@ _TINY = 1e-200
 
 
 def estimate(
-    tally: Tally,
+    dense: DenseCounts,
     prior: Floats,
     strength: float,
     steadying: float = 0.0,
@@ -39,38 +39,38 @@ def estimate(
     It also limits the part of ``strength`` that counts as exact prices, which would outweigh the few that a
     row has among its bounds. The rest is mixed in at the end.
     """
-    trace = np.where(tally.size > 0, 1e-12 * tally.size, 1)
-    if not tally.censored:
-        return normalized(tally.exact + np.maximum(strength, trace) * prior)
+    trace = np.where(dense.size > 0, 1e-12 * dense.size, 1)
+    if not dense.censored:
+        return normalized(dense.exact + np.maximum(strength, trace) * prior)
     as_exact = np.maximum(min(strength, steadying or strength), trace)
-    current = normalized(complete(tally, prior) + as_exact * prior)
-    seen = tally.exact + as_exact * prior + np.minimum(steadying, tally.size / 20) * current
-    moving = np.ones_like(tally.size, bool)
+    current = normalized(complete(dense, prior) + as_exact * prior)
+    seen = dense.exact + as_exact * prior + np.minimum(steadying, dense.size / 20) * current
+    moving = np.ones_like(dense.size, bool)
     for _ in range(max_steps):
         previous = current
-        placed = seen + _share_between(tally.between, current)
-        if tally.at_least is None:
-            current = _product_limit(placed, tally.at_most)
-        elif tally.at_most is None:
-            current = _product_limit(placed[:, ::-1], tally.at_least[:, ::-1])[:, ::-1]
+        placed = seen + _share_between(dense.between, current)
+        if dense.at_least is None:
+            current = _product_limit(placed, dense.at_most)
+        elif dense.at_most is None:
+            current = _product_limit(placed[:, ::-1], dense.at_least[:, ::-1])[:, ::-1]
         else:
-            current = maximize(placed, tally.at_most, tally.at_least, current, tolerance)
-        if tally.between is None:
+            current = maximize(placed, dense.at_most, dense.at_least, current, tolerance)
+        if dense.between is None:
             break
         current = np.where(moving, current, previous)
         moving &= np.abs(np.cumsum(current - previous, 1)).max(1, keepdims=True) >= tolerance
         if not moving.any():
             break
-    return normalized((tally.size + as_exact) * current + np.maximum(strength - as_exact, 0) * prior)
+    return normalized((dense.size + as_exact) * current + np.maximum(strength - as_exact, 0) * prior)
 
 
-def complete(tally: Tally, probability: Floats) -> Floats:
+def complete(dense: DenseCounts, probability: Floats) -> Floats:
     """The expected auctions in each bin: the censored ones are shared out by ``probability``."""
-    if not tally.censored:
-        return tally.exact
-    probability = np.broadcast_to(probability, tally.exact.shape)
-    below, above = _share_below(tally.at_most, probability), _share_above(tally.at_least, probability)
-    return tally.exact + below + above + _share_between(tally.between, probability)
+    if not dense.censored:
+        return dense.exact
+    probability = np.broadcast_to(probability, dense.exact.shape)
+    below, above = _share_below(dense.at_most, probability), _share_above(dense.at_least, probability)
+    return dense.exact + below + above + _share_between(dense.between, probability)
 
 
 def normalized(counts: Floats) -> Floats:

@@ -36,7 +36,7 @@ class Ranges:
 
 
 @dataclass(frozen=True)
-class Tally:
+class DenseCounts:
     """What is known of the prices in some rows. The arrays are (rows, K); None stands for all zeros."""
 
     exact: Floats
@@ -60,7 +60,7 @@ class Tally:
 
 @dataclass(frozen=True)
 class Counts:
-    """A sample's cells on a grid, each assigned to a row: the sparse form of a ``Tally``."""
+    """A sample's cells on a grid, each assigned to a row: the sparse form of a ``DenseCounts``."""
 
     rows: int
     bins: int
@@ -114,22 +114,21 @@ class Counts:
         rows = int(group.max(initial=0)) + 1 if rows is None else rows
         return replace(self, rows=rows, row=group[self.row], between=between)
 
-    def pooled(self) -> Tally:
+    def pooled(self) -> DenseCounts:
         """All rows as one."""
-        return next(self.grouped(np.zeros(self.rows, np.intp)).tallies())[1]
+        return next(self.grouped(np.zeros(self.rows, np.intp)).dense_blocks())[1]
 
-    def tallies(self) -> Iterator[tuple[slice, Tally]]:
+    def dense_blocks(self) -> Iterator[tuple[slice, DenseCounts]]:
         """The dense form, a block of rows at a time."""
         blocks, width = list(row_blocks(self.rows, self.bins)), self.sides * self.bins
         entries, ranges = _by_block(self.row, blocks), _by_block(self.between.row, blocks)
         for block, entry, closed in zip(blocks, entries, ranges, strict=True):
             slot = (self.row[entry] - block.start) * width + self.column[entry]
-            dense = np.bincount(slot, self.weight[entry], (block.stop - block.start) * width)
-            exact, *sides = np.ascontiguousarray(
-                dense.reshape(-1, self.sides, self.bins).swapaxes(0, 1), float
-            )
+            flat = np.bincount(slot, self.weight[entry], (block.stop - block.start) * width)
+            by_side = flat.reshape(-1, self.sides, self.bins).swapaxes(0, 1)
+            exact, *sides = np.ascontiguousarray(by_side, float)
             at_most, at_least = [side if side.any() else None for side in sides] or (None, None)
-            yield block, Tally(exact, at_most, at_least, self.between.part(closed, block.start))
+            yield block, DenseCounts(exact, at_most, at_least, self.between.part(closed, block.start))
 
 
 def _by_block(row: Ints, blocks: list[slice]) -> Sequence[Ints | slice]:

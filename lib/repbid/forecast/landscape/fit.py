@@ -25,7 +25,7 @@ from repbid.forecast.landscape.tuning import choose
 from repbid.model.histogram import Cells
 from repbid.settings.models import LandscapeSettings
 
-#: In logged rows; see ``estimate``.
+#: The ``steadying`` of ``censoring.estimate``, in logged rows.
 STEADYING = 20
 
 
@@ -36,7 +36,7 @@ def fit_landscapes(cells: Cells, day: date, settings: LandscapeSettings) -> Land
     price 0 and flagged as assumed.
     """
     sample = take_sample(cells, day, settings.lookback_days)
-    codes, steadying = attribute_codes(cells.segments), STEADYING * sample.unit
+    codes, steadying = attribute_codes(cells.segments), STEADYING * sample.row_weight
     rough = Rough.of(sample, steadying)
     choice = choose(sample, rough, codes, settings)
 
@@ -51,6 +51,6 @@ def fit_landscapes(cells: Cells, day: date, settings: LandscapeSettings) -> Land
 
     strength = choice.steps[-1].strength if choice.steps else 0.0
     evidence, pooled = weigh_evidence(sample, counts, probability, whole, start, strength)
-    overall = describe(grid.prices, pooled, pooled[0], evidence.overall(), choice.half_life, None)
-    landscapes = describe(grid.prices, probability, pooled[0], evidence, choice.half_life, overall)
+    overall = describe(grid.prices, pooled, evidence.overall(), choice.half_life, None)
+    landscapes = describe(grid.prices, probability, evidence, choice.half_life, overall)
     return landscapes.as_lognormal() if settings.model == "lognormal" else landscapes

@@ -28,12 +28,12 @@ class Folds:
     ages: Ints
     segments: Ints  #: Those that are scored.
     daily: Floats  #: (ages, segments, bins) auctions, with the bounds filled in.
-    unit: float  #: The weight of one logged row.
+    row_weight: float  #: The weight of one logged row.
     noise: float  #: How many times the filling in multiplies a day's sampling variance.
 
     @classmethod
     def of(cls, sample: Sample, rough: Rough) -> "Folds":
-        """Cut up a sample that is on a coarse grid."""
+        """The sample's daily histograms, on the coarse grid of ``rough``."""
         ages = np.flatnonzero(np.bincount(sample.age))
         segments = _scored_segments(sample, MOST_HISTOGRAMS // len(ages))
         shape = len(ages), len(segments)
@@ -41,17 +41,17 @@ class Folds:
         row[np.ix_(ages, segments)] = np.arange(np.prod(shape)).reshape(shape)
         days = rough.by_day.grouped(row.ravel(), shape[0] * shape[1])
         if rough.probability is not None:
-            daily, noise = _filled_in(days, rough.probability[segments], FILLING_STRENGTH * sample.unit)
+            daily, noise = _filled_in(days, rough.probability[segments], FILLING_STRENGTH * sample.row_weight)
         else:
-            daily, noise = np.vstack([tally.exact for _, tally in days.tallies()]), 1.0
-        return cls(ages, segments, daily.reshape(*shape, -1), sample.unit, noise)
+            daily, noise = np.vstack([dense.exact for _, dense in days.dense_blocks()]), 1.0
+        return cls(ages, segments, daily.reshape(*shape, -1), sample.row_weight, noise)
 
     @cached_property
     def test(self) -> Floats:
-        """(folds, segments, bins). With one day of logs, a quarter of its rows, the same every time."""
+        """(folds, segments, bins): the held-out days or, with only one day, a fixed quarter of its rows."""
         if len(self.ages) > 1:
             return self.daily[: min(HELD_OUT_DAYS, len(self.ages) - 1)]
-        rows = np.clip(np.rint(self.daily / self.unit), 1, 1e15).astype(np.int64)
+        rows = np.clip(np.rint(self.daily / self.row_weight), 1, 1e15).astype(np.int64)
         return self.daily * (np.random.default_rng(0).binomial(rows, 0.25) / rows)
 
     def train(self, half_life: float) -> Floats:
@@ -63,7 +63,7 @@ class Folds:
 
 
 def _scored_segments(sample: Sample, most: int) -> Ints:
-    """All of them, or else the largest and an even spread of the others."""
+    """All segments or, if there are over ``most``, the largest and an even spread of the others."""
     count = len(sample.unpriced)
     if count <= most:
         return np.arange(count)
@@ -75,9 +75,9 @@ def _scored_segments(sample: Sample, most: int) -> Ints:
 def _filled_in(days: Counts, prior: Floats, strength: float) -> tuple[Floats, float]:
     segment = np.arange(days.rows) % len(prior)
     daily, variance = np.empty((days.rows, days.bins)), 0.0
-    for block, tally in days.tallies():
+    for block, dense in days.dense_blocks():
         borrowed = prior[segment[block]]
-        daily[block] = complete(tally, estimate(tally, borrowed, strength, tolerance=1e-2))
+        daily[block] = complete(dense, estimate(dense, borrowed, strength, tolerance=1e-2))
         # A bin's filled-in count is only as sure as the few exact prices that it was scaled up from.
-        variance += (daily[block] ** 2 / (tally.exact + strength * borrowed + 1e-300)).sum()
+        variance += (daily[block] ** 2 / (dense.exact + strength * borrowed + 1e-300)).sum()
     return daily, max(variance / daily.sum(), 1.0)

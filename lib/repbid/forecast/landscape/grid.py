@@ -7,8 +7,8 @@ import numpy as np
 from repbid.arrays import Floats, Ints
 from repbid.forecast.landscape.sample import Sample
 
-HEAVY_IN_PUBLISHER = 0.005
-HEAVY_IN_SEGMENT = 0.05
+#: A price is *heavy* if it holds this share of the publisher's auctions, or this share of a segment's.
+HEAVY_IN_PUBLISHER, HEAVY_IN_SEGMENT = 0.005, 0.05
 #: Rows at one price before it can count as heavy in a segment.
 HEAVY_ROWS = 10
 
@@ -59,7 +59,7 @@ def heavy_values(sample: Sample, size: Floats, weight: Floats, mass: Floats, mos
     include the hidden auctions.
     """
     value, segment = sample.first[: sample.known], sample.segment[: sample.known]
-    rows = np.bincount(value, sample.auctions[: sample.known], len(mass)) / sample.unit
+    rows = np.bincount(value, sample.auctions[: sample.known], len(mass)) / sample.row_weight
     heavy = (mass >= HEAVY_IN_PUBLISHER * mass.sum()) & (rows > 0)
 
     undecided = np.where(heavy | (rows < HEAVY_ROWS), 0, mass)
@@ -67,7 +67,7 @@ def heavy_values(sample: Sample, size: Floats, weight: Floats, mass: Floats, mos
     pairs, pair = np.unique(segment[cell] * len(mass) + value[cell], return_inverse=True)
     pair_segment, pair_value = np.divmod(pairs, len(mass))
     pair_mass = np.bincount(pair, weight[cell])
-    pair_rows = np.bincount(pair, sample.auctions[cell]) / sample.unit
+    pair_rows = np.bincount(pair, sample.auctions[cell]) / sample.row_weight
     heavy[pair_value[(pair_mass >= HEAVY_IN_SEGMENT * size[pair_segment]) & (pair_rows >= HEAVY_ROWS)]] = True
 
     found = np.flatnonzero(heavy)

@@ -11,10 +11,11 @@ from scipy.special import ndtr
 
 from repbid.arrays import Floats
 from repbid.forecast.landscape.censoring import complete, normalized
-from repbid.forecast.landscape.counts import Tally
+from repbid.forecast.landscape.counts import DenseCounts
 from repbid.forecast.landscape.sample import with_rungs
 
 _LEAST_SIGMA = 1e-6
+_EM_STEPS = 12
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ class LogNormal:
         return ndtr((logs - self.mu[rows, None]) / np.maximum(self.sigma[rows, None], _LEAST_SIGMA))
 
 
-def assumed_curve(prices: Floats, pooled: Tally, steps: int = 12) -> Floats:
+def assumed_curve(prices: Floats, pooled: DenseCounts) -> Floats:
     """(1, K): the shape assumed where no segment's data can tell. It is positive at every price.
 
     It is the log-normal that fits the publisher's prices and bounds, found by EM. The steps are few
@@ -76,11 +77,9 @@ def assumed_curve(prices: Floats, pooled: Tally, steps: int = 12) -> Floats:
     flat = np.full((1, len(prices)), 1 / len(prices))
     if not pooled.censored:
         return flat
-    curve = flat
-    for _ in range(steps):
+    curve, seen_without_bid = flat, pooled.exact[:, 0] * (prices[0] == 0) / pooled.size[:, 0]
+    for step in range(_EM_STEPS):
         fit = LogNormal.fit(prices, normalized(complete(pooled, curve)))
-        no_bid = (
-            fit.no_bid if curve is not flat else pooled.exact[:, 0] * (prices[0] == 0) / pooled.size[:, 0]
-        )
+        no_bid = fit.no_bid if step else seen_without_bid
         curve = normalized(LogNormal(no_bid, fit.mu, np.maximum(fit.sigma, 0.25)).on(prices) + 1e-6 * flat)
     return curve

@@ -4,7 +4,7 @@ There are two ways. A **tilt** keeps the prices and changes their chances: with 
 price, the chance of each positive price is multiplied by exp(t z), and t is found by Newton's method so
 that the mean log price moves by the wanted amount. (The mean's derivative in t is the covariance of z and
 the log price.) Among the distributions with a given mean of z, the tilted one is the nearest to the
-original in Kullback-Leibler divergence (Csiszar, "I-Divergence Geometry of Probability Distributions and
+original in Kullback-Leibler divergence (Csiszár, "I-Divergence Geometry of Probability Distributions and
 Minimization Problems", 1975). It moves a log-normal exactly as a common factor would, and it leaves floors
 where they are. A **slide** multiplies every price by one factor, and so can reach prices never seen.
 """
@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from repbid.arrays import Floats, ratio
+from repbid.arrays import Floats, nearest, ratio
 from repbid.forecast.landscape.counts import row_blocks
 
 #: z is cut off here, so that a tilt cannot reach its mean by inflating a few outliers.
@@ -38,7 +38,7 @@ def log_or_zero(prices: Floats) -> Floats:
 
 
 def log_prices(prices: Floats, probability: Floats) -> LogPrices:
-    """Describe (n, K) distributions."""
+    """The share of bids, and the mean and variance of the log price, of (n, K) distributions."""
     logs = log_or_zero(prices)
     share, first, second = np.einsum("ik,jk->ji", probability, np.array([prices > 0, logs, logs**2]))
     mean = ratio(first, share)
@@ -85,8 +85,8 @@ def _tilted(logs: Floats, chance: Floats, shift: Floats) -> Floats:
 def slide(prices: Floats, probability: Floats, shift: float) -> tuple[Floats, Floats, Floats]:
     """Multiply the prices by ``exp(shift)``: a grid that holds both, and the old and the new rows on it."""
     slid = prices * np.exp(shift)
-    nearest = prices[np.searchsorted((prices[1:] + prices[:-1]) / 2, slid)]
-    slid = np.where(np.abs(nearest - slid) <= NEAR * slid, nearest, slid)
+    closest = prices[nearest(prices, slid)]
+    slid = np.where(np.abs(closest - slid) <= NEAR * slid, closest, slid)
     grid = np.union1d(prices, slid)
     old, new = np.zeros((2, len(probability), len(grid)))
     old[:, np.searchsorted(grid, prices)] = probability

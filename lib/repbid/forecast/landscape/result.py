@@ -1,11 +1,11 @@
-"""What a fit returns."""
+"""The fitted landscapes of one publisher, with their diagnostics."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from repbid.arrays import Bools, Floats
+from repbid.arrays import Bools, Floats, ratio
 from repbid.forecast.landscape.counts import row_blocks
 from repbid.forecast.landscape.evidence import Evidence
 from repbid.forecast.landscape.lognormal import LogNormal
@@ -20,9 +20,7 @@ class Landscapes:
 
     prices: Floats  #: (K,) increasing.
     probability: Floats  #: (n, K); each row sums to 1.
-    pooled: Floats  #: (K,) for all of the publisher's traffic.
     observed_auctions: Floats
-    mean_cpm: Floats
     no_bid_share: Floats
     lognormal_mu: Floats  #: NaN, like the next two, where there is no positive price.
     lognormal_sigma: Floats
@@ -31,7 +29,17 @@ class Landscapes:
     censored_share: Floats
     assumed: Bools
     half_life_days: float  #: The age at which a day counted half.
-    overall: "Landscapes | None" = None  #: ``pooled`` as a single row, with its own diagnostics.
+    overall: "Landscapes | None" = None  #: All of the publisher's traffic, as a single row.
+
+    @property
+    def pooled(self) -> Floats:
+        """(K,): the distribution of all of the publisher's traffic."""
+        return (self.overall or self).probability[0]
+
+    @property
+    def mean_cpm(self) -> Floats:
+        """(n,): each distribution's mean."""
+        return self.probability @ self.prices
 
     def expected_price(self, segment: ArrayLike, low: ArrayLike, high: ArrayLike) -> Floats:
         """The mean price of cells, given their segment's row and their bounds as in ``Cells``.
@@ -59,30 +67,21 @@ class Landscapes:
     def as_lognormal(self) -> "Landscapes":
         """The same, with each distribution replaced by its log-normal fit."""
         assert self.overall is not None
-        whole = self.overall
-        prices = whole._fits().covering(self._fits().covering(self.prices))
-        pooled = whole._fits().on(prices)[0]
-        return replace(self._fitted_on(prices, pooled), overall=whole._fitted_on(prices, pooled))
+        prices = self.overall._fits().covering(self._fits().covering(self.prices))
+        return replace(self._fitted_on(prices), overall=self.overall._fitted_on(prices))
 
     def _fits(self) -> LogNormal:
         return LogNormal(self.no_bid_share, self.lognormal_mu, self.lognormal_sigma)
 
-    def _fitted_on(self, prices: Floats, pooled: Floats) -> "Landscapes":
+    def _fitted_on(self, prices: Floats) -> "Landscapes":
         probability = np.empty((len(self.probability), len(prices)))
         for block in row_blocks(*probability.shape):
             probability[block] = self._fits().on(prices, block)
-        return replace(
-            self, prices=prices, probability=probability, pooled=pooled, mean_cpm=_means(prices, probability)
-        )
+        return replace(self, prices=prices, probability=probability)
 
 
 def describe(
-    prices: Floats,
-    probability: Floats,
-    pooled: Floats,
-    evidence: Evidence,
-    half_life: float,
-    overall: Landscapes | None,
+    prices: Floats, probability: Floats, evidence: Evidence, half_life: float, overall: Landscapes | None
 ) -> Landscapes:
     """Add the diagnostics to fitted distributions."""
     no_bid, mu, sigma, error = np.empty((4, len(probability)))
@@ -93,21 +92,14 @@ def describe(
     return Landscapes(
         prices=prices,
         probability=probability,
-        pooled=pooled,
         observed_auctions=evidence.observed.astype(float),
-        mean_cpm=_means(prices, probability),
         no_bid_share=no_bid,
         lognormal_mu=mu,
         lognormal_sigma=sigma,
         lognormal_ks=error,
         borrowed_share=evidence.borrowed_share,
-        censored_share=evidence.censored / np.where(evidence.observed > 0, evidence.observed, 1),
+        censored_share=ratio(evidence.censored, evidence.observed),
         assumed=evidence.blind >= MATERIAL_SHARE * evidence.observed,
         half_life_days=half_life,
         overall=overall,
     )
-
-
-def _means(prices: Floats, probability: Floats) -> Floats:
-    # Not a BLAS product, whose rounding can depend on the number of threads.
-    return np.einsum("ik,k->i", probability, prices)

@@ -38,9 +38,9 @@ class Rough:
         whole = by_day.pooled()
         pooled = estimate(whole, assumed_curve(grid.prices, whole), 0.0, steadying)
         probability, factor = np.ones((2, segments, by_day.bins))
-        for block, tally in by_day.grouped(np.arange(by_day.rows) % segments).tallies():
-            probability[block] = estimate(tally, pooled, FILLING_STRENGTH * sample.unit, tolerance=1e-2)
-            np.divide(complete(tally, probability[block]), tally.exact, factor[block], where=tally.exact > 0)
+        for block, dense in by_day.grouped(np.arange(by_day.rows) % segments).dense_blocks():
+            probability[block] = estimate(dense, pooled, FILLING_STRENGTH * sample.row_weight, tolerance=1e-2)
+            np.divide(complete(dense, probability[block]), dense.exact, factor[block], where=dense.exact > 0)
         return cls(grid, by_day, probability, factor)
 
     def refine(self, sample: Sample, weight: Floats, points: int) -> PriceGrid:
@@ -62,4 +62,4 @@ class Rough:
 def _mass(sample: Sample, weight: Floats) -> Floats:
     """The exact cells' weight at each value, with a trace at the stand-ins."""
     mass = np.bincount(sample.first[: sample.known], weight[: sample.known], len(sample.values))
-    return np.where(mass > 0, mass, 1e-6 * sample.unit)
+    return np.where(mass > 0, mass, 1e-6 * sample.row_weight)

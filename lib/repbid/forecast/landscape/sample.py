@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from repbid.arrays import Bools, Floats, Ints
+from repbid.arrays import Bools, Floats, Ints, sum_by
 from repbid.model.histogram import Cells
 
-#: Where prices are hidden, the grid gets rungs this many to a doubling, for the hidden mass to stand on.
+#: Hidden auctions are placed on *rungs*: stand-in prices, of which each doubling of the price has this many.
 RUNGS = 16
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Cells that say something of the price. Each one's price is among ``values[first:stop]``.
+    """Cells with a price or bounds on it. Each one's price is among ``values[first:stop]``.
 
     The first ``known`` cells have an exact price and no entry in ``stop``.
     """
@@ -27,8 +27,8 @@ class Sample:
     segment: Ints
     age: Ints  #: Days before the latest day in the sample.
     auctions: Floats
-    unpriced: Floats  #: (n,) auctions that have no word on their price.
-    unit: float  #: The weight of one logged row: above 1 in sampled logs.
+    unpriced: Floats  #: (n,) auctions with neither a price nor a bound.
+    row_weight: float  #: The weight of one logged row: above 1 in sampled logs.
 
     @property
     def censored(self) -> bool:
@@ -37,7 +37,7 @@ class Sample:
 
     @cached_property
     def frontier(self) -> Ints:
-        """The stand-ins just outside the positive prices seen. A bin that took one in would lose it."""
+        """The stand-ins just under and over the positive prices seen. Each must keep a bin of its own."""
         seen = self.first[: self.known]
         seen = seen[seen >= (self.values[0] == 0)]
         outside = np.array([seen.min() - 1, seen.max() + 1] if self.censored and len(seen) else [], np.intp)
@@ -69,10 +69,8 @@ def take_sample(cells: Cells, day: date, lookback_days: int) -> Sample:
         segment=cells.segment[order].astype(np.intp),
         age=age - (age.min() if len(age) else 0),
         auctions=cells.auctions[order],
-        unpriced=np.bincount(cells.segment[silent], cells.auctions[silent], len(cells.segments)).astype(
-            float
-        ),
-        unit=_row_weight(cells.auctions[order]),
+        unpriced=sum_by(cells.segment[silent], cells.auctions[silent], len(cells.segments)),
+        row_weight=_row_weight(cells.auctions[order]),
     )
 
 
@@ -119,7 +117,7 @@ def _with_stand_ins(seen: Floats, repeats: Ints, low: Floats, high: Floats, typi
 
 
 def _row_weight(auctions: Floats) -> float:
-    """The lightest cells hold one row each, unless the logs were summed up beforehand."""
+    """The weight of a logged row. The lightest cells hold one each, unless the logs were already summed."""
     if not len(auctions):
         return 1.0
     rank = len(auctions) // 100

@@ -27,9 +27,9 @@ from repbid.settings.models import LandscapeSettings
 STRENGTHS = 2.0 ** np.arange(-1, 9)
 LEANS = (0.0, 0.5, 1.0)
 SHORTEST_HALF_LIFE = 0.4
-#: An error of this size in the market's CDF does not matter.
+#: An error of this size in the CDF of all traffic does not matter.
 HARMLESS_GAP = 0.005
-#: The market has moved if the latest day's error is this many times that of the days before.
+#: Prices have moved if the latest day's error is this many times that of the days before.
 SURPRISE = 3
 #: With fewer held-out rows than this the scores are noise, and each split borrows ``USUAL_STRENGTH``.
 FEWEST_ROWS, USUAL_STRENGTH = 30, 4.0
@@ -39,25 +39,25 @@ NEWCOMERS = 0.01
 
 @dataclass(frozen=True)
 class Choice:
-    """What the held-out days chose."""
+    """The parameters that forecast the held-out days best."""
 
     half_life: float
     steps: tuple[Step, ...]
 
 
 def choose(sample: Sample, rough: Rough, codes: Sequence[Ints], settings: LandscapeSettings) -> Choice:
-    """Choose what the settings leave open."""
+    """Choose the half-life and the borrowing, unless the settings fix them."""
     prices = rough.grid.prices
     half_life = settings.half_life_days or float(settings.lookback_days)
     fixed = settings.borrowed_auctions
-    strengths = STRENGTHS * sample.unit if fixed is None else np.array([fixed])
-    usual = USUAL_STRENGTH * sample.unit if fixed is None else fixed
+    strengths = STRENGTHS * sample.row_weight if fixed is None else np.array([fixed])
+    usual = USUAL_STRENGTH * sample.row_weight if fixed is None else fixed
     untuned = Choice(half_life, tuple(Step(attribute, usual) for attribute in range(len(codes))))
     if len(prices) < 2:
         return untuned
 
     folds = Folds.of(sample, rough)
-    if folds.test.sum() < FEWEST_ROWS * sample.unit:
+    if folds.test.sum() < FEWEST_ROWS * sample.row_weight:
         return untuned
     scorer = _Scorer(np.append(np.diff(prices), 0), strengths)
     if len(folds.ages) > 1 and settings.half_life_days is None:
@@ -79,7 +79,7 @@ class _Scorer:
         return np.triu(np.ones((len(self.widths),) * 2))
 
     def losses(self, train: Floats, test: Floats, prior: Floats) -> Floats:
-        """The arguments are (folds, groups, bins)."""
+        """The CRPS for each strength. The arguments are (folds, groups, bins)."""
         own, held, base = train @ self._running, test @ self._running, prior @ self._running
         size, held_size = own[..., -1:], held[..., -1:]
         # The forecast is base + trust * shift, so the loss is a parabola in trust.
@@ -98,14 +98,14 @@ class _Scorer:
 
 
 def _choose_half_life(folds: Folds, longest: float, scorer: _Scorer) -> float:
-    """The longest half-life that is about as good as any, for single segments and for the whole market.
+    """The longest half-life that is about as good as any, for single segments and for all traffic.
 
     Noise in sparse segments favours a long memory even after all prices have moved. A contract spans
-    many segments, where that noise cancels and the move does not, so the market gets a score of its own.
+    many segments, where that noise cancels and the move does not, so all traffic gets a score of its own.
     """
     half_lives = longest / 2.0 ** np.arange(max(1, int(np.log2(longest / SHORTEST_HALF_LIFE)) + 1))
-    test, noise = folds.test, folds.unit * folds.noise
-    volume, segment_loss, market_misses = test.sum(2, keepdims=True), [], []
+    test, noise = folds.test, folds.row_weight * folds.noise
+    volume, segment_loss, overall_misses = test.sum(2, keepdims=True), [], []
     for half_life in half_lives:
         train = folds.train(half_life)
         segment_loss.append(scorer.best(train, test, normalized(train.sum(1, keepdims=True)))[0])
@@ -113,15 +113,15 @@ def _choose_half_life(folds: Folds, longest: float, scorer: _Scorer) -> float:
         known = (test * (size > 0)).sum(1)
         expected = (train * (volume / np.where(size > 0, size, 1))).sum(1)
         gap = np.cumsum(normalized(expected) - normalized(known), 1)
-        market_misses.append((gap**2 * known).sum(1))
-    market_loss = np.sum(market_misses, 1) / test.sum()
+        overall_misses.append((gap**2 * known).sum(1))
+    overall_loss = np.sum(overall_misses, 1) / test.sum()
     slack = HARMLESS_GAP**2 + len(test) * noise / test.sum() / 12  # The second term is sampling error.
     for_segments = np.argmax(np.array(segment_loss) <= min(segment_loss) + 1e-3 * abs(min(segment_loss)))
-    for_market = np.argmax(market_loss <= market_loss.min() + slack)
-    chosen = max(for_segments, for_market)
+    for_overall = np.argmax(overall_loss <= overall_loss.min() + slack)
+    chosen = max(for_segments, for_overall)
 
     # No held-out day can say whether a move on the latest day will last, so that day counts about half.
-    latest, *earlier = market_misses[chosen] / test.sum((1, 2))
+    latest, *earlier = overall_misses[chosen] / test.sum((1, 2))
     if earlier and latest > SURPRISE**2 * max(*earlier, HARMLESS_GAP**2 + noise / test[0].sum() / 6):
         return min(float(half_lives[chosen]), 1.0)
     return float(half_lives[chosen])

@@ -87,7 +87,7 @@ def _project(rates: Rates, last_day: int, ahead: Ints) -> Floats:
 
 
 def _shares(days: Ints, auctions: Floats) -> Rates:
-    """Each segment's size beside the others."""
+    """Each segment's traffic as a fraction of the publisher's, by weekday."""
     # Sizes are measured against the older segments, so that a launch does not look like their decline.
     live, totals = _launched(auctions), auctions.sum(0)
     base = auctions[live[:, 0]].sum(0)
@@ -100,14 +100,13 @@ def _shares(days: Ints, auctions: Floats) -> Rates:
     regular = np.flatnonzero(~is_rare)
     for start in range(0, len(regular), BLOCK):
         block = regular[start : start + BLOCK]
-        share[block], slope[block], error[block] = weekly_rates(
-            days, auctions[block], base * live[block], SHARE
-        )
+        rates = weekly_rates(days, auctions[block], base * live[block], SHARE)
+        share[block], slope[block], error[block] = rates
     return Rates(share, slope, error)
 
 
 def _row_weight(auctions: Floats) -> float:
-    """In sampled logs with a long tail, many segments have a day with the same least count: one row."""
+    """The weight of a logged row: the least count, if many segments have a day with just that count."""
     least = auctions[auctions > 0].min()
     return float(least) if (auctions == least).any(1).sum() >= 10 else 1.0
 

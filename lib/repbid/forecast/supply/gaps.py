@@ -23,7 +23,7 @@ from repbid.forecast.supply.history import FEWEST_AUCTIONS, FIRST_WEEKEND, Histo
 from repbid.model.histogram import Cells
 from repbid.settings.models import SupplySettings
 
-#: A day is low under the first share of the usual, for the steadiest publisher; the second, for the wildest.
+#: A day is low under this share of the usual: for the steadiest publisher, and for the most erratic.
 LOW_IF_STEADY, LOW_IF_WILD = 0.6, 0.2
 #: Traffic at this share of its old level has come back.
 RECOVERED = 0.8
@@ -93,9 +93,8 @@ def review_days(history: History, settings: SupplySettings) -> Review:
     for index, (day, total) in enumerate(zip(days, totals.tolist(), strict=True)):
         least[index] = norms.least(day)
         if sound[index] and total > 0 and norms.is_low(day, total):
-            drop = norms.lasting_drop(
-                [pair for pair in candidates if pair[0] >= day], settings.accept_drop_days
-            )
+            since = [pair for pair in candidates if pair[0] >= day]
+            drop = norms.lasting_drop(since, settings.accept_drop_days)
             if drop is None:
                 sound[index] = _is_weekly_dip(totals, index, norms.low_share)
             else:

@@ -11,9 +11,9 @@ from repbid.model.histogram import Cells
 
 #: Under this many auctions on a usual day, an empty day can be chance.
 FEWEST_AUCTIONS = 12
-#: The share of the quietest other day that is normal for a Saturday or Sunday with no like to compare.
+#: A Saturday or Sunday with no other to compare it to is normal down to this share of the quietest day.
 FIRST_WEEKEND = 0.4
-#: The first days of the logs are a trickle under this share of the days after them.
+#: The first days of the logs are left out as a *trickle* if they hold under this share of the later days.
 TRICKLE = 0.2
 
 
@@ -43,9 +43,8 @@ def take_history(cells: Cells, day: date, history_days: int) -> History:
     totals = auctions.sum(0)
     busy = np.flatnonzero(totals)
     strays = _trickle_days(days[busy].tolist(), totals[busy].tolist())
-    real, trickle_end = (
-        (slice(busy[strays], None), int(days[busy[strays - 1]])) if strays else (slice(None), None)
-    )
+    real = slice(busy[strays] if strays else 0, None)
+    trickle_end = int(days[busy[strays - 1]]) if strays else None
     return History(days[real], auctions[:, real], totals[real], hours[real], trickle_end)
 
 
@@ -58,9 +57,7 @@ def _trickle_days(days: list[int], totals: list[float]) -> int:
     """How many of the first days hold only stray rows, or the ramp of logging being switched on."""
 
     def least(day: int, cut: int) -> float:
-        alike = [
-            total for later, total in zip(days[cut:], totals[cut:], strict=True) if (later - day) % 7 == 0
-        ]
+        alike = [totals[k] for k in range(cut, len(days)) if (days[k] - day) % 7 == 0]
         return min(alike) if alike else min(totals[cut:]) * (FIRST_WEEKEND if is_weekend(day) else 1)
 
     for cut in range(len(days) - 1, 0, -1):

@@ -6,7 +6,7 @@ A series' count on day t is expected to be
 
 - The **shape** starts as each weekday's counts over the weeks around them. It is shrunk toward 1 by
   s r / (s r + e), where r is how often the weekday was seen, e the variance of a day, and s the variance
-  between weekdays: the credibility weight of Buhlmann, "Experience Rating and Credibility" (1967).
+  between weekdays: the credibility weight of Bühlmann, "Experience Rating and Credibility" (1967).
 - The **drift** is that of ``forecast.drift``, on the logarithms of the latest days without their shape.
 - The **level** is a blend of exponentially weighted averages with long and short memories. Each has the
   weight (its sum of squared one-day-ahead errors)^(-days / 2), which is its likelihood under normal errors.
@@ -30,7 +30,7 @@ DRIFT_DAYS, FASTEST_DRIFT = 21, 0.3
 
 @dataclass(frozen=True)
 class Belief:
-    """What is assumed of a series before it has a history."""
+    """The prior of a series: what is assumed before it has a history."""
 
     noise: float  #: The relative deviation of a day from its expectation.
     shape: float  #: The relative deviation between weekdays.
@@ -54,9 +54,8 @@ def weekly_rates(days: Ints, counts: Floats, exposure: Floats, belief: Belief) -
     slope = _drift(days, counts, shaped) if len(days) >= belief.drift_days else np.zeros(len(counts))
     drifted = np.exp(slope[:, None] * np.maximum(days - days[-1], -DRIFT_DAYS))
     level, noise, forecasts = _level(days, counts, shaped * drifted)
-    variance = (forecasts * noise + BELIEF_DAYS * usual_noise) / (
-        np.maximum(forecasts - freedom, 0) + BELIEF_DAYS
-    )
+    spare = np.maximum(forecasts - freedom, 0)
+    variance = (forecasts * noise + BELIEF_DAYS * usual_noise) / (spare + BELIEF_DAYS)
     # The shape's own error adds to a day's noise.
     variance *= 1 + freedom / (forecasts + 1)
     return Rates(level[:, None] * shape, slope, np.sqrt(np.minimum(variance, 1)))
