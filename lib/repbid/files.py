@@ -23,7 +23,7 @@ def local_path(location: str | os.PathLike[str]) -> Path | None:
     text = os.fspath(location)
     if not is_uri(text):
         return Path(text)
-    if found := re.fullmatch(r"file:(?://(?:localhost)?(?=/)|(?!//))(/.*)", text, re.DOTALL):
+    if found := re.fullmatch(r"file:(?://(?:localhost)?(?=/)|(?!//))(/.*)", text, re.DOTALL | re.IGNORECASE):
         return Path(found[1])
     if not isinstance(location, str):
         raise InputError(f"{text} is a URI inside a Path, which drops a slash from it. Give it as text.")
@@ -31,7 +31,7 @@ def local_path(location: str | os.PathLike[str]) -> Path | None:
 
 
 def local_folder(location: str | os.PathLike[str]) -> Path:
-    """The same, for output that can only be written on this machine."""
+    """The path of a folder to write to. Raises ``InputError`` unless it is on this machine."""
     if (path := local_path(os.fspath(location))) is None:
         raise InputError(
             "This command writes to a folder on this machine, not to a URI. Name a local folder."

@@ -10,10 +10,9 @@ from urllib.parse import urlsplit
 from repbid.model.values import plain_id
 from repbid.server.openrtb import Size, Slot
 from repbid.settings.sheets import SheetSettings
+from repbid.sheets.cells import BadCell, as_text
 from repbid.sheets.header import Field
-from repbid.sheets.raw_table import BadCell
-from repbid.sheets.sheet import Sheet, as_text
-from repbid.sheets.sources import read_tables
+from repbid.sheets.sheet import Sheet
 
 _SECTION = "serve.creatives"
 _FIELDS = (
@@ -76,7 +75,7 @@ def read_creatives(section: SheetSettings | None, *, placeholder: bool) -> Creat
     """Read the sheet, if there is one. Raises ``InputError`` with every problem in it."""
     if section is None:
         return Creatives((), placeholder=placeholder)
-    sheet = Sheet(lambda: read_tables(section, _SECTION, None), section, _SECTION, _FIELDS)
+    sheet = Sheet.open(section, _SECTION, _FIELDS)
     columns: list[Any] = [
         sheet.column("publisher", _name, required=False),
         sheet.column("contract_id", _name),

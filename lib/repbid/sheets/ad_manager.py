@@ -6,9 +6,11 @@ A report's headers are either the names on screen, or the qualified names of the
 import re
 from typing import Any
 
+from repbid.sheets.cells import BLANKS
 from repbid.sheets.goals import Goal, counts, percentages
 from repbid.sheets.header import Field, fold
-from repbid.sheets.sheet import BLANKS, Sheet
+from repbid.sheets.numbers import Numbers
+from repbid.sheets.sheet import Sheet
 
 
 def _headers(*names: str) -> tuple[str, ...]:
@@ -30,16 +32,16 @@ FIELDS = (
     Field("contract_id", aliases=ID_HEADERS),
     Field("start_date", aliases=(*START_HEADERS, "start_date", "start")),
     Field("end_date", aliases=(*END_HEADERS, "end_date", "end")),
-    Field("impressions", "either", (*_GOAL_HEADERS, "impressions")),
-    Field("percentage", "either", _SHARE_HEADERS),
-    Field("contracted", "either", _headers("contracted quantity")),
-    Field("goal_type", "either", _headers("primary goal type", "primary goal type name")),
-    Field("goal_unit", "either", _headers("primary goal unit type", "primary goal unit type name")),
-    Field("line_item_type", "either", _headers("type", "type name")),
+    Field("impressions", "unchecked", (*_GOAL_HEADERS, "impressions")),
+    Field("percentage", "unchecked", _SHARE_HEADERS),
+    Field("contracted", "unchecked", _headers("contracted quantity")),
+    Field("goal_type", "unchecked", _headers("primary goal type", "primary goal type name")),
+    Field("goal_unit", "unchecked", _headers("primary goal unit type", "primary goal unit type name")),
+    Field("line_item_type", "unchecked", _headers("type", "type name")),
     Field("priority", "optional", _headers("priority")),
-    Field("rate_cpm", "either", _headers("rate", "cost per unit", "rate micros")),
-    Field("cost_type", "either", _headers("cost type", "cost type name")),
-    Field("delivered", "either", (*DELIVERED_HEADERS, "line item lifetime impressions")),
+    Field("rate_cpm", "unchecked", _headers("rate", "cost per unit", "rate micros")),
+    Field("cost_type", "unchecked", _headers("cost type", "cost type name")),
+    Field("delivered", "unchecked", (*DELIVERED_HEADERS, "line item lifetime impressions")),
 )
 
 _GOALS = ("impressions", "percentage", "contracted")
@@ -84,17 +86,18 @@ def leave_out_unplanned(sheet: Sheet) -> None:
         sheet.drop(rows)
 
 
-def read_report_goals(sheet: Sheet) -> list[Goal | None]:
-    """A sponsorship's percentage, or else the primary goal, or else the contracted quantity."""
+def read_report_goals(numbers: Numbers) -> list[Goal | None]:
+    """Each row's goal: a sponsorship's percentage, or the primary goal, or else the contracted quantity."""
+    sheet = numbers.sheet
     given = {
         name: {index for index, cell in enumerate(sheet.cells(name)) if _has_value(cell)} for name in _GOALS
     }
     shares = {index for index, sponsorship in enumerate(_sponsorships(sheet)) if sponsorship}
     columns = [
-        percentages(sheet, "percentage", shares & given["percentage"]),
-        percentages(sheet, "impressions", shares & given["impressions"] - given["percentage"]),
-        counts(sheet, "impressions", given["impressions"] - shares),
-        counts(sheet, "contracted", given["contracted"] - given["impressions"] - shares),
+        percentages(numbers, "percentage", shares & given["percentage"]),
+        percentages(numbers, "impressions", shares & given["impressions"] - given["percentage"]),
+        counts(numbers, "impressions", given["impressions"] - shares),
+        counts(numbers, "contracted", given["contracted"] - given["impressions"] - shares),
     ]
     goals = [next(filter(None, row), None) for row in zip(*columns, strict=True)]
     with_goal = given["percentage"] & shares | given["impressions"] | given["contracted"] - shares

@@ -1,8 +1,6 @@
-"""Reads the contracts."""
+"""Reads the table of contracts, whether it has repbid's own headers or is an Ad Manager report."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
-from datetime import tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -12,13 +10,15 @@ from repbid.model.targeting import Targeting
 from repbid.progress import log
 from repbid.settings.sheets import SheetSettings
 from repbid.sheets import ad_manager
+from repbid.sheets.cells import BLANKS, LARGEST, as_text, tidy
 from repbid.sheets.flights import NO_END, Flight, read_flights
 from repbid.sheets.goals import Goal, read_goals
 from repbid.sheets.header import Field
-from repbid.sheets.raw_table import RawTable, tidy
+from repbid.sheets.numbers import Numbers
+from repbid.sheets.raw_table import RawTable
 from repbid.sheets.restrictions import warn_of_restrictions
-from repbid.sheets.sheet import BLANKS, LARGEST, Sheet, as_text
-from repbid.sheets.sources import Fetch, read_tables
+from repbid.sheets.sheet import Sheet
+from repbid.sheets.sources import Fetch
 from repbid.sheets.spellings import read_pacings, read_statuses
 
 _FIELDS = (
@@ -28,11 +28,11 @@ _FIELDS = (
     Field("end_date", aliases=("end", *ad_manager.END_HEADERS)),
     Field("impressions"),
     Field("priority", "optional"),
-    Field("status", "either", ad_manager.STATUS_HEADERS),
-    Field("goal_type", "either"),
-    Field("dayparts", "either", ("daypart", "dayparting")),
-    Field("pacing", "either", ad_manager.PACING_HEADERS),
-    Field("rate_cpm", "either", ("cpm rate",)),
+    Field("status", "unchecked", ad_manager.STATUS_HEADERS),
+    Field("goal_type", "unchecked"),
+    Field("dayparts", "unchecked", ("daypart", "dayparting")),
+    Field("pacing", "unchecked", ad_manager.PACING_HEADERS),
+    Field("rate_cpm", "unchecked", ("cpm rate",)),
 )
 #: A file that lacked one of these columns would silently lift every contract's limit or targeting.
 _TERMS = ("target_cpm", "targeting")
@@ -62,8 +62,8 @@ def read_contracts(
     run has no source of delivery. Each warning is passed to ``warn``.
     """
     fields = [*_FIELDS, *map(Field, _TERMS)]
-    sheet = _open(Sheet(lambda: read_tables(section, "contracts", fetch), section, "contracts", fields))
-    contracts = _Reader(sheet, segment_by, _zone(timezone), multi_valued, ignore_case, stored=True).read()
+    sheet = _open(Sheet.open(section, "contracts", fields, fetch))
+    contracts = _read(sheet, segment_by, timezone, multi_valued, ignore_case, stored=True)
     if assumed_delivery and any(cell not in (None, 0, "0") for cell in sheet.cells("delivered")):
         sheet.warn(
             f"{sheet.title('delivered')!r} is not counted as delivery, so earlier days are assumed to "
@@ -90,14 +90,10 @@ def parse_contracts(
     keys = list(dict.fromkeys(key for row in rows for key in row))
     table = RawTable.of_records(name, keys, ([tidy(row.get(key)) for key in keys] for row in rows))
     fields = [*_FIELDS, *(Field(term, "expected") for term in _TERMS)]
-    sheet = _open(Sheet(lambda: [table], SheetSettings(table=name), "contracts", fields))
-    contracts = _Reader(sheet, segment_by, _zone(timezone), multi_valued, ignore_case, stored=False).read()
+    sheet = _open(Sheet([table], SheetSettings(table=name), "contracts", fields))
+    contracts = _read(sheet, segment_by, timezone, multi_valued, ignore_case, stored=False)
     sheet.report(warn)
     return contracts
-
-
-def _zone(name: str | None) -> tzinfo | None:
-    return ZoneInfo(name) if name else None
 
 
 def _open(sheet: Sheet) -> Sheet:
@@ -108,108 +104,97 @@ def _open(sheet: Sheet) -> Sheet:
     return sheet
 
 
-@dataclass
-class _Reader:
-    """One table of contracts, with what the settings say of the run."""
-
-    sheet: Sheet
-    segment_by: Sequence[str]
-    zone: tzinfo | None
-    multi_valued: Collection[str]
-    ignore_case: Collection[str]
-    stored: bool
-    is_report: bool = field(init=False)
-
-    def __post_init__(self) -> None:
-        self.is_report = ad_manager.is_report(self.sheet)
-
-    def read(self) -> list[Contract]:
-        sheet = self.sheet
-        ids, publishers = sheet.texts("contract_id"), sheet.texts("publisher")
-        flights = read_flights(sheet, self.zone, stored=self.stored)
-        sheet.share_decimal_mark("impressions", "contracted", "target_cpm")
-        goals = ad_manager.read_report_goals(sheet) if self.is_report else read_goals(sheet)
-        targets = sheet.numbers("target_cpm", "money", blanks=_NO_LIMIT)
-        targetings = sheet.column("targeting", self._targeting, required=False)
-        priorities = sheet.numbers("priority", "whole", least=-LARGEST, blanks=BLANKS | {"-"})
-        columns: dict[str, Sequence[Any]] = {
-            "contract_id": ids,
-            "publisher": publishers,
-            "target_cpm": [None if target is None else float(target) for target in targets],
-            "targeting": [targeting or Targeting() for targeting in targetings],
-            "priority": [None if priority is None else int(priority) for priority in priorities],
-            "status": read_statuses(sheet, sheet.settings.statuses),
-            "dayparts": [
-                parts or DayParts() for parts in sheet.column("dayparts", _dayparts, required=False)
-            ],
-            "pacing": self._pacings(flights, goals),
-            "rate_cpm": self._rates(),
-        }
-        rows = list(zip(flights, goals, *columns.values(), strict=True))
-        # A report that is broken down, by date or by creative, repeats a line item's terms on each row.
-        kept = {row if self.is_report else index: index for index, row in reversed(list(enumerate(rows)))}
-        keys = {index: (publishers[index], ids[index]) for index in sorted(kept.values())}
-        sheet.refuse_repeats(keys, "publisher and contract_id", "Give each its own id")
-        sheet.finish()
-        if len(sheet) == 0:
-            what = "no guaranteed line items" if sheet.warnings else "no contracts"
-            sheet.finish(f"{sheet.place} has a header but {what}. Add a row for each.")
-        warn_of_restrictions(sheet, self.segment_by)
-        if free := [index for index, target in enumerate(targets) if target == 0]:
-            sheet.warn(
-                f"target_cpm is 0 for {sheet.ids(free)}, which asks for auctions without a bid. "
-                "For no limit, leave it empty."
-            )
-        return [_contract(*rows[i][:2], **dict(zip(columns, rows[i][2:], strict=True))) for i in keys]
-
-    def _targeting(self, cell: Any) -> Targeting:
+def _read(
+    sheet: Sheet,
+    segment_by: Sequence[str],
+    timezone: str | None,
+    multi_valued: Collection[str],
+    ignore_case: Collection[str],
+    *,
+    stored: bool,
+) -> list[Contract]:
+    def targeting(cell: Any) -> Targeting:
         text = "" if as_text(cell).casefold() in _ALL else as_text(cell)
-        return Targeting.parse(
-            text, self.segment_by, multi_valued=self.multi_valued, ignore_case=self.ignore_case
+        return Targeting.parse(text, segment_by, multi_valued=multi_valued, ignore_case=ignore_case)
+
+    is_report = ad_manager.is_report(sheet)
+    ids, publishers = sheet.texts("contract_id"), sheet.texts("publisher")
+    flights = read_flights(sheet, ZoneInfo(timezone) if timezone else None, stored=stored)
+    numbers = Numbers(sheet, "impressions", "contracted", "target_cpm")
+    goals = ad_manager.read_report_goals(numbers) if is_report else read_goals(numbers)
+    targets = numbers.column("target_cpm", "money", blanks=_NO_LIMIT)
+    targetings = sheet.column("targeting", targeting, required=False)
+    priorities = numbers.column("priority", "whole", least=-LARGEST, blanks=BLANKS | {"-"})
+    columns: dict[str, Sequence[Any]] = {
+        "contract_id": ids,
+        "publisher": publishers,
+        "target_cpm": [None if target is None else float(target) for target in targets],
+        "targeting": [found or Targeting() for found in targetings],
+        "priority": [None if priority is None else int(priority) for priority in priorities],
+        "status": read_statuses(sheet),
+        "dayparts": [parts or DayParts() for parts in sheet.column("dayparts", _dayparts, required=False)],
+        "pacing": _pacings(sheet, flights, goals),
+        "rate_cpm": _rates(sheet),
+    }
+    rows = list(zip(flights, goals, *columns.values(), strict=True))
+    # A report that is broken down, by date or by creative, repeats a line item's terms on each row.
+    kept = {row if is_report else index: index for index, row in reversed(list(enumerate(rows)))}
+    keys = {index: (publishers[index], ids[index]) for index in sorted(kept.values())}
+    sheet.refuse_repeats(keys, "publisher and contract_id", "Give each its own id")
+    sheet.finish()
+    if len(sheet) == 0:
+        what = "no guaranteed line items" if sheet.warnings else "no contracts"
+        sheet.finish(f"{sheet.place} has a header but {what}. Add a row for each.")
+    warn_of_restrictions(sheet, segment_by)
+    if free := [index for index, target in enumerate(targets) if target == 0]:
+        sheet.warn(
+            f"target_cpm is 0 for {sheet.ids(free)}, which asks for auctions without a bid. "
+            "For no limit, leave it empty."
         )
+    return [_contract(*rows[i][:2], **dict(zip(columns, rows[i][2:], strict=True))) for i in keys]
 
-    def _pacings(self, flights: list[Flight | None], goals: list[Goal | None]) -> list[Pacing]:
-        """A number of impressions cannot be spread over a flight with no end, so it is delivered at once."""
-        sheet, pacings, endless = self.sheet, read_pacings(self.sheet), []
-        for index, (flight, goal, end) in enumerate(
-            zip(flights, goals, sheet.cells("end_date"), strict=True)
-        ):
-            if not flight or not goal or goal.share or flight.end.day != OPEN_END:
-                continue
-            if end is None or str(end).casefold() in BLANKS | {"-"}:
-                sheet.complain(index, "end_date is empty. Fill it in, or remove the row.")
-            elif str(end).casefold() in NO_END and pacings[index] is None:
-                pacings[index] = "asap"
-                endless.append(index)
-            elif str(end).casefold() in NO_END and pacings[index] != "asap":
-                sheet.complain(
-                    index,
-                    f"end_date is {end!r}, so there is no flight to pace over. Give a date, or pacing asap.",
-                )
-        if endless:
-            sheet.warn(
-                f"there is a number of impressions but no end for {sheet.ids(endless)}, so they are "
-                "delivered as fast as possible. Give an end_date, or set pacing to asap."
-            )
-        return [pacing or "even" for pacing in pacings]
 
-    def _rates(self) -> list[float | None]:
-        """A rate changes no bid, so one that cannot be read is only a warning."""
-        sheet, unit = self.sheet, self.sheet.settings.rate_unit
-        sheet.share_decimal_mark("impressions", "target_cpm", "rate_cpm")
-        with sheet.forgiving():
-            rates = sheet.numbers(
-                "rate_cpm", "money", blanks=BLANKS | {"-"}, rows=ad_manager.priced_by_cpm(sheet)
+def _pacings(sheet: Sheet, flights: list[Flight | None], goals: list[Goal | None]) -> list[Pacing]:
+    """Each row's pacing. A number of impressions with no end cannot be spread out, so it is paced asap."""
+    pacings, endless = read_pacings(sheet), []
+    for index, (flight, goal, end) in enumerate(zip(flights, goals, sheet.cells("end_date"), strict=True)):
+        if not flight or not goal or goal.share or flight.end.day != OPEN_END:
+            continue
+        if end is None or str(end).casefold() in BLANKS | {"-"}:
+            sheet.complain(index, "end_date is empty. Fill it in, or remove the row.")
+        elif str(end).casefold() in NO_END and pacings[index] is None:
+            pacings[index] = "asap"
+            endless.append(index)
+        elif str(end).casefold() in NO_END and pacings[index] != "asap":
+            sheet.complain(
+                index,
+                f"end_date is {end!r}, so there is no flight to pace over. Give a date, or pacing asap.",
             )
-        micros = unit == "cpm_micros" or (unit is None and ad_manager.in_micros(sheet, "rate_cpm"))
-        least = min(filter(None, rates), default=0)
-        if unit is None and not micros and least >= _LIKELY_MICROS:
-            micros = self.is_report
-            sheet.warn(
-                f"every rate is {least:,.0f} or more, and is read as {'micros' if micros else 'a CPM'}. "
-                'Set contracts.rate_unit to "cpm" or "cpm_micros" to say which it is.'
-            )
-        return [None if rate is None else float(rate / (10**6 if micros else 1)) for rate in rates]
+    if endless:
+        sheet.warn(
+            f"there is a number of impressions but no end for {sheet.ids(endless)}, so they are "
+            "delivered as fast as possible. Give an end_date, or set pacing to asap."
+        )
+    return [pacing or "even" for pacing in pacings]
+
+
+def _rates(sheet: Sheet) -> list[float | None]:
+    """Each row's rate as a CPM. A rate changes no bid, so one that cannot be read is only a warning."""
+    unit = sheet.settings.rate_unit
+    numbers = Numbers(sheet, "impressions", "target_cpm", "rate_cpm")
+    with sheet.forgiving():
+        rates = numbers.column(
+            "rate_cpm", "money", blanks=BLANKS | {"-"}, rows=ad_manager.priced_by_cpm(sheet)
+        )
+    micros = unit == "cpm_micros" or (unit is None and ad_manager.in_micros(sheet, "rate_cpm"))
+    least = min(filter(None, rates), default=0)
+    if unit is None and not micros and least >= _LIKELY_MICROS:
+        micros = ad_manager.is_report(sheet)
+        sheet.warn(
+            f"every rate is {least:,.0f} or more, and is read as {'micros' if micros else 'a CPM'}. "
+            'Set contracts.rate_unit to "cpm" or "cpm_micros" to say which it is.'
+        )
+    return [None if rate is None else float(rate / (10**6 if micros else 1)) for rate in rates]
 
 
 def _dayparts(cell: Any) -> DayParts:

@@ -2,12 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Collection
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from typing import Any
 
-from repbid.sheets.raw_table import BadCell
-from repbid.sheets.times import split_clock
+from repbid.sheets.cells import BadCell
+from repbid.sheets.sheet import Sheet
+from repbid.sheets.times import on_day, out_of_season, split_clock
 
 ORDERS = ("dmy", "mdy", "ymd")
 FIRST_YEAR = 1990
@@ -30,6 +30,7 @@ _MONTHS = (
 _FILLERS = re.compile(
     r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de|del|(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?)\b"
 )
+#: A spreadsheet's number for a day, counted from ``_SERIAL_ZERO``.
 _SERIAL = re.compile(r"([3-7]\d{4})(?:[.,]0+)?")
 _SERIAL_ZERO = date(1899, 12, 30)
 
@@ -67,11 +68,12 @@ def readings(cell: Any) -> dict[str, date]:
     return dict.fromkeys(ORDERS, *found.values()) if found else {}
 
 
-class DateStyle:
-    """The orders of day, month and year that fit all the dates of a file."""
+class Dates:
+    """Reads a sheet's dates and times. The columns ``names`` share one order of day, month and year."""
 
-    def __init__(self, cells: Collection[Any], setting: str | None, section: str, *, from_1904: bool) -> None:
-        self._setting, self._section, self._from_1904 = setting, section, from_1904
+    def __init__(self, sheet: Sheet, zone: tzinfo | None, *names: str) -> None:
+        self._sheet, self._zone = sheet, zone
+        cells = {cell for name in names for cell in sheet.cells(name)} - {None}
         found = {cell: readings(cell) for cell in cells}
         telling = {cell: days for cell, days in found.items() if days and not _settled(days)}
         self._orders = [order for order in ORDERS if all(order in days for days in telling.values())]
@@ -87,8 +89,21 @@ class DateStyle:
         )
 
     def read(self, cell: Any) -> date:
-        """The cell's one date, as it is written: any time and zone after it are not applied."""
-        if self._from_1904 and _SERIAL.fullmatch(str(split_clock(cell)[0])):
+        """A cell's date or, if it has a time, a ``datetime`` that is aware where the cell names a zone."""
+        day, clock, zone = self._day(cell), split_clock(cell)[1], self._zone
+        if clock is None:
+            return cell if isinstance(cell, datetime) else day
+        moment = on_day(day, clock, zone or UTC)
+        if zone and moment.tzinfo and out_of_season(moment, zone):
+            self._sheet.warn(
+                f"{moment.tzname()} is read as UTC{moment:%z}, even on dates when the clocks of "
+                f"{zone} differ from that. To mean their time, leave the zone out."
+            )
+        return moment
+
+    def _day(self, cell: Any) -> date:
+        setting, section = self._sheet.settings.date_order, self._sheet.section
+        if self._sheet.table.from_1904 and _SERIAL.fullmatch(str(split_clock(cell)[0])):
             raise BadCell(
                 f"is {cell}, a day's number in a workbook that counts from 1904. Format it as a date."
             )
@@ -97,26 +112,22 @@ class DateStyle:
             raise BadCell(
                 f"is {str(cell)!r}, which is not a date from {FIRST_YEAR} on. Write it as 2026-06-30."
             )
-        if self._setting is not None:
-            if self._setting not in found:
-                raise BadCell(
-                    f'is {cell!r}, but {self._section}.date_order is "{self._setting}". Correct one of them.'
-                )
-            return found[self._setting]
+        if setting is not None:
+            if setting not in found:
+                raise BadCell(f'is {cell!r}, but {section}.date_order is "{setting}". Correct one of them.')
+            return found[setting]
         if self._half_converted and isinstance(cell, date) and cell.day != cell.month:
             raise BadCell(
                 f"is {found['ymd']}, but the spreadsheet may have swapped its day and month: it left "
                 "the dates after the 12th as text. Check the dates, then make all of them dates or set "
-                f"{self._section}.date_order.",
+                f"{section}.date_order.",
                 kind="swapped",
             )
         fitting = {order: found[order] for order in self._orders or found}
         if len(set(fitting.values())) == 1:
             return next(iter(fitting.values()))
         choices = " or ".join(f'{day.day} {day:%B %Y} ("{order}")' for order, day in fitting.items())
-        fix = (
-            f"Set {self._section}.date_order, or write" if self._orders else "The file mixes orders, so write"
-        )
+        fix = f"Set {section}.date_order, or write" if self._orders else "The file mixes orders, so write"
         raise BadCell(
             f"is {cell!r}, which is ambiguous: {choices}. {fix} dates as 2026-06-30.", kind="date_order"
         )

@@ -9,13 +9,14 @@ from typing import Any
 from repbid.errors import InputError
 from repbid.parsing.encodings import marked_encoding, wide_encoding
 from repbid.parsing.separators import SEPARATORS, split_rows
-from repbid.sheets.raw_table import RawTable, Row, Unreadable, tidy
+from repbid.sheets.cells import Unreadable, tidy
+from repbid.sheets.raw_table import RawTable, Row
 
 _DECLARED = re.compile(r'"?sep=([^\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 
 
 def text_tables(data: bytes, place: str, encoding: str | None, section: str) -> Iterator[RawTable]:
-    """The file split at each separator that it might use."""
+    """One table for each separator that the file might use, the most usual first."""
     text, legible = _decode(data, place, encoding, section)
     text = text.rstrip("\x1a")
     declared = _DECLARED.match(text)
@@ -32,7 +33,7 @@ def text_tables(data: bytes, place: str, encoding: str | None, section: str) -> 
 
 
 def _decode(data: bytes, place: str, encoding: str | None, section: str) -> tuple[str, bool]:
-    """The text, and whether more of it than its ASCII can be trusted."""
+    """The text, and whether its encoding is known. If it is not, only ASCII cells can be trusted."""
     marked = marked_encoding(data) or wide_encoding(data)
     if marked is None:
         with suppress(UnicodeDecodeError):

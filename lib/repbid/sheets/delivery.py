@@ -9,17 +9,19 @@ from repbid.model.contract import Delivery
 from repbid.progress import log
 from repbid.settings.sheets import SheetSettings
 from repbid.sheets import ad_manager
+from repbid.sheets.cells import BLANKS, BadCell
+from repbid.sheets.dates import Dates
 from repbid.sheets.header import Field
-from repbid.sheets.raw_table import BadCell
-from repbid.sheets.sheet import BLANKS, Sheet
-from repbid.sheets.sources import Fetch, read_tables
+from repbid.sheets.numbers import Numbers
+from repbid.sheets.sheet import Sheet
+from repbid.sheets.sources import Fetch
 from repbid.sheets.times import Clock, on_day, split_clock
 
 _FIELDS = (
     Field("publisher"),
     Field("contract_id", aliases=("contract", *ad_manager.ID_HEADERS)),
     Field("date", aliases=("day", "timestamp", "date time", "time", "hour")),
-    Field("time", "either", ("hour", "timestamp")),
+    Field("time", "unchecked", ("hour", "timestamp")),
     Field("impressions", aliases=ad_manager.DELIVERED_HEADERS),
     Field("spend", "optional"),
 )
@@ -37,14 +39,14 @@ def read_delivery(
     ``timezone`` is the run's. Without it, days are counted in each time's own zone, or else in UTC.
     """
     zone = ZoneInfo(timezone) if timezone else None
-    sheet = Sheet(lambda: read_tables(section, "delivery", fetch), section, "delivery", _FIELDS)
-    sheet.share_decimal_mark("impressions", "spend")
+    sheet = Sheet.open(section, "delivery", _FIELDS, fetch)
+    numbers = Numbers(sheet, "impressions", "spend")
     columns: list[Sequence[Any]] = [
         sheet.texts("publisher"),
         sheet.texts("contract_id"),
         _moments(sheet, zone),
-        sheet.numbers("impressions", "count"),
-        sheet.numbers("spend", "money", blanks=BLANKS),
+        numbers.column("impressions", "count"),
+        numbers.column("spend", "money", blanks=BLANKS),
     ]
     sheet.finish()
     sheet.report(warn)
@@ -57,8 +59,8 @@ def read_delivery(
 
 
 def _moments(sheet: Sheet, zone: tzinfo | None) -> list[date | None]:
-    """Each row's date, with its time where the table has times, in that column or in one of their own."""
-    read = sheet.moment_reader(["date", "time"], zone)
+    """Each row's date, joined with its time if the date column or a column of times gives one."""
+    read = Dates(sheet, zone, "date", "time").read
     moments = sheet.column("date", read)
     if any(isinstance(moment, datetime) and moment.time() != time() for moment in moments):
         return moments

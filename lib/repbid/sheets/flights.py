@@ -4,7 +4,9 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from typing import NamedTuple
 
 from repbid.model.contract import OPEN_END
-from repbid.sheets.sheet import BLANKS, Sheet
+from repbid.sheets.cells import BLANKS
+from repbid.sheets.dates import Dates
+from repbid.sheets.sheet import Sheet
 
 #: What people and ad servers write for a flight with no end.
 NO_END = BLANKS | {"unlimited", "open", "open-ended", "open ended", "no end", "never", "ongoing", "-"}
@@ -16,7 +18,7 @@ class Edge(NamedTuple):
     """One end of a flight."""
 
     day: date  #: The first, or the last, local day that the flight touches.
-    instant: datetime | None = None  #: None if the flight holds that day from its start, or to its end.
+    instant: datetime | None = None  #: None if the flight starts, or ends, with that day.
 
 
 class Flight(NamedTuple):
@@ -29,11 +31,11 @@ class Flight(NamedTuple):
 def read_flights(sheet: Sheet, zone: tzinfo | None, *, stored: bool) -> list[Flight | None]:
     """Each row's flight, or None where the sheet has noted a problem.
 
-    Without the run's ``zone``, each value's own zone is taken for it. ``stored`` says that the cells come
-    from a file or a table, whose type for a timestamp forces a zone on what may be a plain date.
+    Days are counted in the run's ``zone`` or, without one, in each value's own. ``stored`` says that the
+    cells come from a file or a table, where a plain date may have been saved as a timestamp in UTC.
     """
     names = "start_date", "end_date"
-    read = sheet.moment_reader(names, zone)
+    dates = Dates(sheet, zone, *names)
     stamps = [cell for name in names for cell in sheet.cells(name) if isinstance(cell, datetime)]
     as_days = (
         stored and bool(stamps) and all(s.utcoffset() == timedelta() and s.time() == time() for s in stamps)
@@ -45,7 +47,7 @@ def read_flights(sheet: Sheet, zone: tzinfo | None, *, stored: bool) -> list[Fli
         )
 
     def moment(cell: object) -> date:
-        return cell.date() if as_days and isinstance(cell, datetime) else read(cell)
+        return cell.date() if as_days and isinstance(cell, datetime) else dates.read(cell)
 
     starts = sheet.column("start_date", lambda cell: _start(moment(cell), zone))
     ends = sheet.column(

@@ -9,10 +9,12 @@ from repbid.model.contract import SupplyOverride
 from repbid.model.segment import segment_key, segment_values
 from repbid.model.values import plain_id
 from repbid.settings.sheets import SheetSettings
+from repbid.sheets.cells import BadCell, as_text
+from repbid.sheets.dates import Dates
 from repbid.sheets.header import Field
-from repbid.sheets.raw_table import BadCell
-from repbid.sheets.sheet import Sheet, as_text
-from repbid.sheets.sources import Fetch, read_tables
+from repbid.sheets.numbers import Numbers
+from repbid.sheets.sheet import Sheet
+from repbid.sheets.sources import Fetch
 
 _FIELDS = (Field("publisher"), Field("date", aliases=("day",)), Field("auctions", aliases=("supply",)))
 
@@ -29,14 +31,13 @@ def read_forecast(
     Lists and case are left as written. They take the labels of the logs when a publisher is planned.
     """
     taken = {field.name for field in _FIELDS}
-    named = (Field(name, "either") for name in dict.fromkeys((*segment_by, "segment")) if name not in taken)
-    sheet = Sheet(lambda: read_tables(section, "forecast", fetch), section, "forecast", [*_FIELDS, *named])
-    zone = ZoneInfo(timezone) if timezone else None
-    read = sheet.moment_reader(["date"], zone)
-    publishers, days = (
-        sheet.texts("publisher"),
-        sheet.column("date", lambda cell: _whole_day(read(cell), zone)),
+    named = (
+        Field(name, "unchecked") for name in dict.fromkeys((*segment_by, "segment")) if name not in taken
     )
+    sheet = Sheet.open(section, "forecast", [*_FIELDS, *named], fetch)
+    zone = ZoneInfo(timezone) if timezone else None
+    publishers, dates = sheet.texts("publisher"), Dates(sheet, zone, "date")
+    days = sheet.column("date", lambda cell: _whole_day(dates.read(cell), zone))
     lacking = [name for name in segment_by if not sheet.has(name)]
     problems = []
     segments: list[str | None] = [None] * len(sheet)
@@ -50,8 +51,7 @@ def read_forecast(
             f"{sheet.place}: there is no column {' or '.join(map(repr, lacking))}. Give one for each of "
             "logs.segment_by, or a column 'segment' of keys."
         )
-    sheet.share_decimal_mark("auctions")
-    auctions: list[Any] = sheet.numbers("auctions", "count")
+    auctions: list[Any] = Numbers(sheet, "auctions").column("auctions", "count")
     keys: list[tuple[Any, Any, Any]] = list(zip(publishers, segments, days, strict=True))
     sheet.refuse_repeats(dict(enumerate(keys)), "publisher, segment and date", "Sum them in one row")
     sheet.finish(*problems)
@@ -59,7 +59,7 @@ def read_forecast(
 
 
 def _whole_day(moment: date, zone: tzinfo | None) -> date:
-    """The day whose first or last minute this is, as it is written or in the run's zone."""
+    """A date's day. A time must be a day's start or last minute, as written or in the run's zone."""
     if not isinstance(moment, datetime):
         return moment
     for reading in (moment, moment.astimezone(zone) if zone and moment.tzinfo else moment):

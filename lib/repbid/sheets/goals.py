@@ -4,24 +4,17 @@ import re
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from repbid.sheets.cells import BLANKS, BadCell
 from repbid.sheets.header import fold
-from repbid.sheets.raw_table import BadCell
-from repbid.sheets.sheet import BLANKS, Sheet
+from repbid.sheets.numbers import Numbers
 
 _PERCENT = re.compile(r"(\d*[.,]?\d+)\s*([%％])?")
 
 _SHARE_TYPES = {"percentage", "percent", "%", "share", "shareofvoice", "sov", "sponsorship"}
 _COUNT_TYPES = {"impressions", "impression", "imps", "lifetime", "total", "absolute", "count", "standard"}
-_OTHER_TYPES = {
-    "daily",
-    "dailyimpressions",
-    "weekly",
-    "monthly",
-    "clicks",
-    "conversions",
-    "revenue",
-    "budget",
-}
+#: Goals that cannot be planned.
+_OTHER_TYPES = {"daily", "dailyimpressions", "weekly", "monthly"}
+_OTHER_TYPES |= {"clicks", "conversions", "revenue", "budget"}
 
 
 class Goal(NamedTuple):
@@ -31,8 +24,9 @@ class Goal(NamedTuple):
     share: float | None = None
 
 
-def read_goals(sheet: Sheet) -> list[Goal | None]:
+def read_goals(numbers: Numbers) -> list[Goal | None]:
     """Each row's goal, or None where the sheet has noted a problem."""
+    sheet = numbers.sheet
     types = sheet.texts("goal_type", required=False)
     kinds = [fold(kind) if kind and kind.casefold() not in BLANKS else "impressions" for kind in types]
     for index, kind in enumerate(kinds):
@@ -49,23 +43,23 @@ def read_goals(sheet: Sheet) -> list[Goal | None]:
             "ignored. Write impressions or percentage."
         )
     shares = {index for index, kind in enumerate(kinds) if kind in _SHARE_TYPES}
-    counted = counts(sheet, "impressions", set(range(len(sheet))) - shares)
-    return [a or b for a, b in zip(counted, percentages(sheet, "impressions", shares), strict=True)]
+    counted = counts(numbers, "impressions", set(range(len(sheet))) - shares)
+    return [a or b for a, b in zip(counted, percentages(numbers, "impressions", shares), strict=True)]
 
 
-def counts(sheet: Sheet, name: str, rows: set[int]) -> list[Goal | None]:
+def counts(numbers: Numbers, name: str, rows: set[int]) -> list[Goal | None]:
     """The goals in some rows of a column whose numbers are impressions, unless they end in ``%``."""
-    number = sheet.number_reader(name, "whole", least=1)
+    number = numbers.reader(name, "whole", least=1)
 
     def read(cell: Any) -> Goal:
         return _share(cell) if str(cell).endswith(("%", "％")) else Goal(int(number(cell)))
 
-    return sheet.column(name, read, rows=rows)
+    return numbers.sheet.column(name, read, rows=rows)
 
 
-def percentages(sheet: Sheet, name: str, rows: set[int]) -> list[Goal | None]:
+def percentages(numbers: Numbers, name: str, rows: set[int]) -> list[Goal | None]:
     """The goals in some rows of a column whose numbers are percentages."""
-    return sheet.column(name, _share, rows=rows)
+    return numbers.sheet.column(name, _share, rows=rows)
 
 
 def _share(cell: Any) -> Goal:

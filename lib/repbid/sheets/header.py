@@ -11,7 +11,8 @@ from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
 from repbid.errors import InputError
-from repbid.sheets.raw_table import RawTable, Row, Unreadable
+from repbid.sheets.cells import Unreadable
+from repbid.sheets.raw_table import RawTable, Row
 
 #: How many rows with anything in them may stand above the header.
 TITLE_ROWS = 100
@@ -27,13 +28,17 @@ _TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt|合計|合计|总
 class Field(NamedTuple):
     """A column that a reader asks for.
 
-    An "expected" one may be absent only if the table has no unknown column that might be it, and an
-    "optional" one only if no unknown column is spelt much like it. The reader itself checks an "either" one.
-    Its name is tried as a header before its ``aliases``, unless they give it a later place.
+    Its ``name`` is tried as a header before its ``aliases``, unless it is listed among them.
+    ``need`` says when the column may be absent:
+
+    - "required": never;
+    - "expected": if the table has no unknown column, which might be this one;
+    - "optional": if no unknown column is spelt much like it;
+    - "unchecked": always.
     """
 
     name: str
-    need: Literal["required", "expected", "optional", "either"] = "required"
+    need: Literal["required", "expected", "optional", "unchecked"] = "required"
     aliases: tuple[str, ...] = ()
 
     @property
@@ -69,12 +74,12 @@ class Layout:
 
     @property
     def spare_titles(self) -> list[Any]:
-        """The headers of the columns that are no field's."""
+        """The headers of the columns that no field reads."""
         used = {column for columns in self.columns.values() for column in columns}
         return [title for column, title in enumerate(self.titles) if column not in used and title is not None]
 
     def header_problems(self, fields: Sequence[Field], own: Mapping[str, str], section: str) -> Iterator[str]:
-        """Fields that are missing, misspelt or there twice."""
+        """A message for each field that is missing, misspelt or there twice."""
         number = self.table.rows[self.header].number
         place = f"{self.table.place}, row {number}" if number else self.table.place
         spare = self.spare_titles
@@ -83,7 +88,7 @@ class Layout:
             if len(columns := self.columns.get(name, [])) > 1:
                 numbers = " and ".join(str(column + 1) for column in columns)
                 yield f"{place}: columns {numbers} are both {name}. Remove or rename one."
-            if columns or (need == "either" and name not in own):
+            if columns or (need == "unchecked" and name not in own):
                 continue
             wanted = fold(own.get(name, name))
             alike = difflib.get_close_matches(wanted, unknown, 1, 0.75) or [

@@ -1,63 +1,110 @@
-"""Chooses between a number's readings. The rest of the file shows what ``1,800`` means, or it is refused."""
+"""Reads columns of numbers. The rest of the table shows what ``1,800`` means, or the cell is refused."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
 from decimal import Decimal
-from typing import Any
+from functools import cached_property
+from typing import Any, Literal
 
-from repbid.parsing.numbers import PLAIN, currency, readings
-from repbid.sheets.raw_table import BadCell
+from repbid.parsing.numbers import PLAIN, currency, marks_shown, readings
+from repbid.sheets.cells import LARGEST, BadCell
+from repbid.sheets.sheet import Sheet
+
+#: A "whole" number never has decimals, a "count" seldom has, and "money" often has and may name a currency.
+Kind = Literal["whole", "count", "money"]
 
 
-@dataclass(frozen=True)
-class NumberStyle:
-    """What is known of how one column writes its numbers."""
+class Numbers:
+    """Reads a sheet's numbers. The columns ``names`` are taken to share one decimal mark."""
 
-    section: str
-    setting: str | None
-    column: str
-    shown: Callable[[], Mapping[str, frozenset[str]]]  #: ``marks_shown`` of each column of numbers.
-    separator: str | None
-    counts: bool  #: The column counts things, so it seldom has decimals,
-    whole: bool  #: or never does.
+    def __init__(self, sheet: Sheet, *names: str) -> None:
+        self.sheet, self._names = sheet, names
 
-    def read(self, cell: Any) -> Decimal:
-        """The cell's one value."""
-        if self.setting != "," and isinstance(cell, str) and PLAIN.fullmatch(cell):
+    def column(
+        self,
+        name: str,
+        kind: Kind,
+        *,
+        least: int = 0,
+        blanks: Collection[str] = (),
+        rows: Collection[int] | None = None,
+    ) -> list[Decimal | None]:
+        """A column's values. Given ``blanks``, a cell may be empty or hold one of those words."""
+        number = self.reader(name, kind, least=least)
+        return self.sheet.column(
+            name,
+            lambda cell: None if str(cell).casefold() in blanks else number(cell),
+            required=not blanks,
+            rows=rows,
+        )
+
+    def reader(self, name: str, kind: Kind, *, least: int = 0) -> Callable[[Any], Decimal]:
+        """A function that reads one cell of a column, and checks its range and its currency."""
+        priced: list[Any] = []
+
+        def read(cell: Any) -> Decimal:
+            value = self._value(cell, name, kind)
+            if unit := currency(cell):
+                priced.append(cell)
+                first = priced[0]
+                if kind != "money":
+                    raise BadCell(f"is {cell!r}, an amount of money. Give a plain number.")
+                if unit != currency(first):
+                    raise BadCell(
+                        f"is {cell!r}, but an earlier row has {first!r}. Use the logs' one currency."
+                    )
+            if not least <= value < LARGEST:
+                raise BadCell(
+                    f"is {cell}. It must be {f'{least} or more' if value < least else 'below 10^15'}."
+                )
+            if kind != "whole" or value == int(value):
+                return value
+            # A formula's result may miss a whole number by a rounding error.
+            if abs(value - round(value)) > abs(value) * Decimal("1e-14"):
+                raise BadCell(f"is {cell}, which is not a whole number. Round it.")
+            return Decimal(round(value))
+
+        return read
+
+    def _value(self, cell: Any, name: str, kind: Kind) -> Decimal:
+        setting, section = self.sheet.settings.decimal, self.sheet.section
+        if setting != "," and isinstance(cell, str) and PLAIN.fullmatch(cell):
             return Decimal(cell)
         found = readings(cell)
         if not found or not all(value.is_finite() for value in found.values()):
             raise BadCell(f"is {cell!r}, which is not a number. Write it in full, as in 3000000 or 1.80.")
-        if self.setting is not None:
-            if self.setting not in found:
-                raise BadCell(
-                    f'is {cell!r}, but {self.section}.decimal is "{self.setting}". Correct one of them.'
-                )
-            return found[self.setting]
+        if setting is not None:
+            if setting not in found:
+                raise BadCell(f'is {cell!r}, but {section}.decimal is "{setting}". Correct one of them.')
+            return found[setting]
         if len(set(found.values())) == 1:
             return next(iter(found.values()))
-        mark = self._mark(found)
+        mark = self._likely_mark(found, name, kind)
         # One price typed with the other mark must not become a thousand times larger.
-        if mark and (self.counts or currency(cell) or found[mark] == min(found.values())):
+        if mark and (kind != "money" or currency(cell) or found[mark] == min(found.values())):
             return found[mark]
         raise BadCell(
             f"is {cell!r}, which may be {found['.'].normalize():f} or {found[','].normalize():f}. "
-            f'Set {self.section}.decimal to "." for the first or "," for the second.',
+            f'Set {section}.decimal to "." for the first or "," for the second.',
             kind="decimal",
         )
 
-    def _mark(self, found: dict[str, Decimal]) -> str | None:
-        """The decimal mark for a cell with one mark before three digits, where that is beyond fair doubt."""
+    def _likely_mark(self, found: dict[str, Decimal], name: str, kind: Kind) -> str | None:
+        """The decimal mark for a cell such as ``1,800``, or None if the table leaves it in doubt."""
         as_fraction, as_thousands = sorted(found, key=found.__getitem__)
-        in_column, in_file = self.shown().get(self.column), frozenset[str]().union(*self.shown().values())
-        if in_column:
+        is_count = kind != "money"
+        if in_column := self._marks.get(name):
             return min(in_column) if len(in_column) == 1 else None
-        if in_file:
+        if in_file := frozenset[str]().union(*self._marks.values()):
             # Another column is too little evidence to make a count a thousand times smaller.
-            doubtful = len(in_file) > 1 or (self.counts and as_fraction in in_file)
+            doubtful = len(in_file) > 1 or (is_count and as_fraction in in_file)
             return None if doubtful else min(in_file)
-        if self.whole and found[as_fraction] % 1:
+        if kind == "whole" and found[as_fraction] % 1:
             return as_thousands
         # Unless it shows otherwise, only a text file with another separator may have decimal commas.
-        plausible = self.counts == (as_thousands == ".")
-        return "." if self.separator in (",", None) and plausible else None
+        plausible = is_count == (as_thousands == ".")
+        return "." if self.sheet.table.separator in (",", None) and plausible else None
+
+    @cached_property
+    def _marks(self) -> dict[str, frozenset[str]]:
+        """For each column, the decimal marks of its cells that can be read in only one way."""
+        return {name: marks_shown(set(self.sheet.cells(name))) for name in self._names}

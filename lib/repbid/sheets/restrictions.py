@@ -3,8 +3,9 @@
 import re
 from collections.abc import Sequence
 
+from repbid.sheets.cells import BLANKS
 from repbid.sheets.header import fold
-from repbid.sheets.sheet import BLANKS, Sheet
+from repbid.sheets.sheet import Sheet
 
 _EXCLUDE = "The ad server must apply it, by naming the contracts to leave out in bid(exclude=...)."
 _STATUS = "If it is the contract's status, set contracts.columns.status to its header."
@@ -34,7 +35,7 @@ _NO_RESTRICTION = BLANKS | {"-", "--", "0", "all", "any", "*", "unlimited", "no 
 
 
 def warn_of_restrictions(sheet: Sheet, segment_by: Sequence[str]) -> None:
-    """One warning for each such column in which some contract has a value."""
+    """Warn once of each unread column that looks like a restriction on some contract."""
     segments = {fold(name): name for name in segment_by}
     for title, cells in sheet.unread_columns():
         texts = ["" if cell is None else str(cell).casefold() for cell in cells]

@@ -3,24 +3,30 @@
 import gzip
 import re
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import Any, Protocol
-from urllib.parse import urlsplit
 
 import pyarrow as pa
 
 from repbid.errors import InputError
-from repbid.settings.base import is_uri
+from repbid.files import local_path
 from repbid.settings.sheets import SheetSettings
+from repbid.sheets.cells import Unreadable, tidy
 from repbid.sheets.delimited import text_tables
-from repbid.sheets.raw_table import RawTable, Unreadable, tidy
+from repbid.sheets.raw_table import RawTable
 
 #: Far above any book of contracts, and below a log that was named by mistake.
 MAX_BYTES = 256 * 2**20
 MAX_ROWS = 5_000_000
 
-_ENDINGS = {".csv": "csv", ".tsv": "csv", ".txt": "csv", ".gz": "csv", ".xlsx": "xlsx", ".xlsm": "xlsx"}
+#: The format of a Hadoop URI, by its ending. Any other is a Delta table.
+_ENDINGS = {
+    **dict.fromkeys((".csv", ".tsv", ".txt", ".gz"), "csv"),
+    **dict.fromkeys((".xlsx", ".xlsm"), "xlsx"),
+    ".parquet": "parquet",
+}
+#: How the files of some formats that are not read begin.
 _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": "an old xls workbook, or one with a password",
     rb"PK.{28}mimetypeapplication/vnd\.oasis": "an OpenDocument file",
@@ -41,35 +47,26 @@ class Fetch(Protocol):
         """The contents of the file at a Hadoop URI."""
 
 
-def read_tables(settings: SheetSettings, section: str, fetch: Fetch | None) -> Iterable[RawTable]:
+def read_tables(settings: SheetSettings, section: str, fetch: Fetch | None) -> Iterator[RawTable]:
     """Each worksheet of the source, or each way to split it. ``section`` names its settings in messages."""
     place = settings.name
-    if settings.path is not None and (path := _local(settings.path)):
+    if settings.path is not None and (path := local_path(settings.path)):
         try:
             if path.is_dir():
-                return [_typed(place, _read_folder(path, place))]
-            with path.open("rb") as file:
-                data = file.read(MAX_BYTES + 1)
+                yield _typed(place, _read_folder(path, place))
+            else:
+                with path.open("rb") as file:
+                    yield from _file_tables(file.read(MAX_BYTES + 1), settings, section)
         except OSError as error:
             raise InputError(f"{place}: {error.strerror}. Correct {section}.path.") from None
-        return _file_tables(data, settings, section)
-    if fetch is None:
+    elif fetch is None:
         raise InputError(f"{place} can be read only through Spark. Give a local path, or pass fetch.")
-    if settings.table is not None:
-        return [_typed(place, fetch.frame(table=settings.table))]
-    ending = PurePosixPath(place).suffix.lower()
-    kind = settings.format or _ENDINGS.get(ending, "parquet" if ending == ".parquet" else "delta")
-    if kind in ("parquet", "delta"):
-        return [_typed(place, fetch.frame(path=place, format=kind))]
-    return _file_tables(fetch.bytes(place), settings, section)
-
-
-def _local(location: str) -> Path | None:
-    if not is_uri(location):
-        return Path(location)
-    scheme, host, *_ = urlsplit(location)
-    # Hadoop takes the rest of a file: URI as it stands, with no percent-escapes.
-    return Path(re.sub("^file:(//)?", "", location, flags=re.I)) if scheme == "file" and not host else None
+    elif settings.table is not None:
+        yield _typed(place, fetch.frame(table=settings.table))
+    elif (kind := settings.format or _ENDINGS.get(PurePosixPath(place).suffix.lower())) in ("csv", "xlsx"):
+        yield from _file_tables(fetch.bytes(place), settings, section)
+    else:
+        yield _typed(place, fetch.frame(path=place, format=kind or "delta"))
 
 
 def _file_tables(data: bytes, settings: SheetSettings, section: str) -> Iterable[RawTable]:

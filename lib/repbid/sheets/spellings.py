@@ -1,11 +1,12 @@
-"""The words of ad servers for a contract's status and pacing."""
+"""Reads a contract's status and pacing, in any of the words that ad servers use for them."""
 
 from collections.abc import Mapping
 from typing import TypeVar
 
 from repbid.model.contract import Pacing, Status
+from repbid.sheets.cells import BLANKS
 from repbid.sheets.header import fold
-from repbid.sheets.sheet import BLANKS, Sheet
+from repbid.sheets.sheet import Sheet
 
 _Meaning = TypeVar("_Meaning", bound=str)
 
@@ -27,9 +28,10 @@ _PACINGS: dict[Pacing, str] = {
 }
 
 
-def read_statuses(sheet: Sheet, own: Mapping[str, Status]) -> list[Status]:
-    """Each row's status. ``own`` is the user's meaning of some words. An unknown word is active."""
-    found, unknown = _look_up(sheet, "status", _by_word(_STATUSES) | {fold(word): own[word] for word in own})
+def read_statuses(sheet: Sheet) -> list[Status]:
+    """Each row's status. A word that is unknown, to the settings too, counts as active."""
+    own = {fold(word): status for word, status in sheet.settings.statuses.items()}
+    found, unknown = _look_up(sheet, "status", _by_word(_STATUSES) | own)
     if len(unknown) > _MOST_WORDS:
         sheet.warn(f"{len(unknown):,} statuses are unknown and count as active. The first few follow.")
     for word, rows in list(unknown.items())[:_MOST_WORDS]:

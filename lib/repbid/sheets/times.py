@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from unicodedata import normalize
 from zoneinfo import ZoneInfo, available_timezones
 
-from repbid.sheets.raw_table import BadCell
+from repbid.sheets.cells import BadCell
 
 _CLOCK = r"(\d{1,2})(?::(\d\d)(?::(\d\d)(?:[.,]\d+)?)?|(?=\s*[ap]\.?m\b))\s*(?:([ap])\.?m\b\.?)?"
 _ZONE = r"[(\[]?([a-z][a-z_/-]*[a-z]|z|(?:utc|gmt)?\s*[+-]\d\d?(?::?\d\d)?)[)\]]?"
@@ -58,7 +58,7 @@ def split_clock(cell: Any) -> tuple[Any, Clock | None]:
 
 
 def on_day(day: date, clock: Clock, home: tzinfo) -> datetime:
-    """That time on that day: aware if it names a zone, and else naive. ``home`` is the run's zone."""
+    """Join a day and a time. The result is aware if the time names a zone. ``home`` is the run's zone."""
     if day == date.max:  # A stand-in for "never", on which no arithmetic is safe.
         return datetime.combine(day, datetime.min.time())
     reading = datetime.combine(day, datetime.min.time()) + clock.elapsed
@@ -69,7 +69,7 @@ def on_day(day: date, clock: Clock, home: tzinfo) -> datetime:
 
 
 def out_of_season(moment: datetime, home: tzinfo) -> bool:
-    """Whether it names the run's zone by the other season's name, as EST in June does in New York."""
+    """Whether a time names the run's zone by the other season's name, as EST in June does in New York."""
     name = moment.tzname()
     in_use = moment.replace(tzinfo=home).tzname(), moment.astimezone(home).tzname()
     return name not in (*in_use, "GMT") and name in _seasons(moment.year, home)

@@ -9,7 +9,8 @@ from typing import Any
 import openpyxl
 
 from repbid.errors import InputError
-from repbid.sheets.raw_table import RawTable, Row, Unreadable, tidy
+from repbid.sheets.cells import LARGEST, Unreadable, tidy
+from repbid.sheets.raw_table import RawTable, Row
 
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 _LITERALS = re.compile(r'"[^"]*"|\\.|\[[^]]*]')
@@ -72,11 +73,11 @@ def _value(cell: Any, source: Any) -> Any:
         return Unreadable(f"is the spreadsheet error {value}. Correct the cell.")
     if value is None and source.data_type == "f" and cell.data_type == "n":
         return Unreadable(
-            "is a formula with no saved result. Open the file in a spreadsheet and save it.", True
+            "is a formula with no saved result. Open the file in a spreadsheet and save it.", once=True
         )
     if type(value) in (int, float):
         shown = cell.number_format
-        if abs(value) >= 1e15:  # A spreadsheet keeps 15 digits, so this is no exact integer.
+        if abs(value) >= LARGEST:  # A spreadsheet keeps 15 digits, so this is no exact integer.
             return float(value)
         if "%" in shown and "%" in _LITERALS.sub("", shown):
             return f"{value * 100:g}%"
