@@ -18,7 +18,8 @@ from pyspark.sql import functions as F
 
 from benchmarks.markdown import print_table
 from repbid.logs import read_logs
-from repbid.logs.cache.manifest import CacheEntry, CacheManifest
+from repbid.logs.cache.entry import CacheEntry
+from repbid.logs.cache.manifest import CacheManifest
 from repbid.logs.fields import wanted_columns
 from repbid.logs.files.dataset import LogDataset
 from repbid.logs.files.local import LocalStorage

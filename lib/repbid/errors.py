@@ -41,7 +41,7 @@ class StoreError(RepbidError):
 
 
 def message_of(error: BaseException) -> str:
-    """An error's text. That of a Java error comes from the JVM, which may be what died."""
+    """An error's text without passwords. A Java error has none once its JVM has died, so that is said."""
     try:
         return masked(str(error))
     except Exception:

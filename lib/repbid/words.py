@@ -7,7 +7,7 @@ from typing import Any
 
 
 def or_dash(form: Callable[[Any], str]) -> Callable[[Any], str]:
-    """The same format, with a dash for a missing number.
+    """Wrap a function that formats numbers, so that it gives a dash for a missing one.
 
     >>> or_dash(count)(None), or_dash(count)(float("nan")), or_dash(count)(1200)
     ('-', '-', '1,200')
@@ -16,7 +16,7 @@ def or_dash(form: Callable[[Any], str]) -> Callable[[Any], str]:
 
 
 def plural(number: int, noun: str) -> str:
-    """A number of things.
+    """A number and its noun, singular or plural.
 
     >>> plural(1, "contract"), plural(1200, "contract")
     ('1 contract', '1,200 contracts')
@@ -25,7 +25,7 @@ def plural(number: int, noun: str) -> str:
 
 
 def count(value: float) -> str:
-    """A number of impressions.
+    """A count, rounded and with its thousands marked.
 
     >>> count(1234567.4)
     '1,234,567'
@@ -43,7 +43,7 @@ def cpm(value: float) -> str:
 
 
 def percent(fraction: float) -> str:
-    """A fraction that is above zero, never rounded to nothing.
+    """A positive fraction as a percentage, never rounded to 0%.
 
     >>> percent(0.256), percent(0.012), percent(1e-5)
     ('26%', '1.2%', 'under 0.1%')
@@ -54,7 +54,7 @@ def percent(fraction: float) -> str:
 
 
 def some(items: Iterable[object], most: int = 3) -> str:
-    """The first few of a list.
+    """The first few items as an English list, with a count of the rest.
 
     >>> some("ab"), some("abcde")
     ('a and b', 'a, b, c and 2 more')

@@ -5,8 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from repbid.errors import InputError
+from repbid.model.clause import Clause
 from repbid.model.segment import segment_key
-from repbid.model.targeting import Clause, Targeting, eligibility, matching, unmatched
+from repbid.model.targeting import Targeting, eligibility, matching, unmatched
 from tests.serving import reference
 
 NAMES = ["device", "region"]

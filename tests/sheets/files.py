@@ -8,7 +8,8 @@ import pytest
 
 from repbid.contracts import Contract, read_contracts
 from repbid.errors import InputError
-from repbid.model.targeting import Clause, Targeting
+from repbid.model.clause import Clause
+from repbid.model.targeting import Targeting
 from repbid.settings.sheets import SheetSettings
 
 NAMES = ["region", "device"]

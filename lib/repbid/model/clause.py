@@ -19,7 +19,7 @@ LINE_BREAK = re.compile(r"[\t\r\n]")
 
 
 class Clause(NamedTuple):
-    """Some value of the column ``name`` is listed here or, if ``excludes``, none is."""
+    """Holds for an auction that has a listed value in the column ``name`` or, if ``excludes``, has none."""
 
     name: str
     values: frozenset[str]
@@ -64,7 +64,7 @@ class Clause(NamedTuple):
 
     @property
     def combinations(self) -> list[set[str]]:
-        """On a multi-valued column, a listed value that holds ``|`` asks for all of its parts."""
+        """The listed values, such as ``"a|b"``, that ask a multi-valued column for all of their parts."""
         joined = (value for value in self.values if SEPARATOR in value) if self.multi_valued else ()
         return [set(value.split(SEPARATOR)) for value in joined]
 

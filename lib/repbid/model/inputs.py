@@ -1,4 +1,4 @@
-"""What is known of one publisher, and which days of it a plan reads."""
+"""The inputs of one publisher's plan, and the days of logs that it needs."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

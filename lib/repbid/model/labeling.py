@@ -67,7 +67,7 @@ class LabelRule:
         return number is not None and any(low <= number <= high for low, high in self.ranges)
 
     def naming(self, clauses: Sequence[Clause]) -> "LabelRule":
-        """The rule that keeps what these clauses list, and what an exclusion among them might overlook."""
+        """This rule, keeping the values that the clauses list and other spellings of the excluded ones."""
         values = {part for clause in clauses for value in clause.values for part in value.split(SEPARATOR)}
         paths = {path for clause in clauses for path in clause.paths}
         ranges = {span for clause in clauses for span in clause.ranges}

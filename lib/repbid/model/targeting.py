@@ -18,12 +18,9 @@ from repbid.model.near_misses import overlooked, unseen_terms
 from repbid.model.targeting_syntax import EXAMPLE, read_clauses
 from repbid.model.traffic import Traffic
 from repbid.model.values import OTHER, SEPARATOR, plain_id
-from repbid.words import nearest_texts
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
-
-__all__ = ["Clause", "Targeting", "eligibility", "leaks", "matching", "nearest_texts", "unmatched"]
 
 
 @dataclass(frozen=True)
@@ -71,7 +68,7 @@ class Targeting:
         return targeting
 
     def on(self, *, multi_valued: Collection[str] = (), ignore_case: Collection[str] = ()) -> "Targeting":
-        """The same targeting where these columns, and no others, are multi-valued or ignore case."""
+        """This targeting for logs in which just these columns are multi-valued, or ignore case."""
         written = self.written or self.clauses
         merged: list[Clause] = []
         for raw in written:
@@ -140,7 +137,7 @@ def eligibility(targetings: Sequence[Targeting], segment_keys: Sequence[str]) ->
 
 
 def matching(targetings: Sequence[Targeting], segment_keys: Sequence[str]) -> Bools:
-    """``eligibility`` as a dense array."""
+    """``eligibility`` as a dense array, which needs no SciPy."""
     traffic = Traffic(tuple(segment_keys))
     columns = [traffic.meeting(targeting.clauses) for targeting in targetings]
     return np.array(columns, bool).reshape(len(columns), traffic.size).T

@@ -58,7 +58,7 @@ class SeenValues:
 
 
 class Traffic:
-    """Segment keys as one column of labels for each name."""
+    """A publisher's segments, held as one column of labels for each name in their keys."""
 
     def __init__(self, keys: tuple[str, ...]) -> None:
         self.size = len(keys)

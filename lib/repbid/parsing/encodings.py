@@ -1,4 +1,4 @@
-"""What logs and sheets share as text: white space, byte order marks and the names of encodings."""
+"""Recognises the encoding of text, and defines its white space, for logs and sheets alike."""
 
 import codecs
 

@@ -1,4 +1,8 @@
-"""Numbers as people write them. A number has one reading for each decimal mark that it fits."""
+"""Numbers as people write them. A number has one reading for each decimal mark that it fits.
+
+Logs and sheets share the grammar of digits, groups and fractions. Spark applies it to logs, as ``PATTERNS``.
+Sheets are typed by hand, so ``readings`` also takes any currency, other scripts' digits and more groupings.
+"""
 
 import re
 import unicodedata

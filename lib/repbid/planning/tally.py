@@ -11,13 +11,12 @@ from repbid.forecast import Forecast
 from repbid.forecast.hours.clock import lengths
 from repbid.model.contract import Contract
 from repbid.model.inputs import RECORD_DAYS, PublisherInputs, flight_days, model_start
-from repbid.model.targeting import nearest_texts
 from repbid.planning.delivery import read_reports
 from repbid.planning.open_traffic import OpenTraffic
 from repbid.planning.records import Records
 from repbid.planning.win_ratio import RecentDays, planned_wins
 from repbid.settings import Settings
-from repbid.words import count, some
+from repbid.words import count, nearest_texts, some
 
 #: A day on which a plan expected fewer wins than this may have none by chance.
 FEWEST_WINS = 5

@@ -1,4 +1,4 @@
-"""What all sections of the settings share."""
+"""The base classes of the settings' sections, and the type of a path."""
 
 import os
 from pathlib import Path
@@ -56,5 +56,5 @@ class Source(Section):
 
     @property
     def name(self) -> str:
-        """What to call the input in a message."""
+        """The path or the name of the table, for messages."""
         return self.path or self.table or ""

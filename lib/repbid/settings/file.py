@@ -62,13 +62,13 @@ def load_settings(path: str | PathLike[str]) -> Settings:
 
 
 def contracts_section(path: str | PathLike[str]) -> tuple[SheetSettings, tuple[str, ...]]:
-    """Just what it takes to read the contracts, and ``segment_by``. Raises ``ValueError`` if that is bad."""
+    """``[contracts]`` and ``segment_by`` from a file that is bad elsewhere. May raise ``ValueError``."""
     file = _ContractsOnly.model_validate(_read_toml(path), context=_context(path))
     return file.contracts, file.segment_by
 
 
 def spark_section(path: str | PathLike[str]) -> SparkSettings:
-    """Just the ``[spark]`` section of a file that may be bad elsewhere. The defaults if that is bad too."""
+    """``[spark]`` from a file that may be bad elsewhere, or the defaults if that section is bad too."""
     with suppress(ValueError):
         return SparkSettings.model_validate(_read_toml(path).get("spark", {}))
     return SparkSettings()

@@ -14,7 +14,7 @@ Cell = str | int | float | datetime | date
 
 
 class SheetSettings(Source):
-    """Where a small table is and how to read it. All but the place is found from the file where it can be."""
+    """Where a small table is, and how to read it where its own contents leave a doubt."""
 
     format: Literal["csv", "xlsx", "parquet", "delta"] | None = Field(
         None,

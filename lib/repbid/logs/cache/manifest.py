@@ -1,24 +1,13 @@
 """Decides which files to scan, given the files that exist and the entries that earlier scans cached.
 
-A cache entry states a fact about exact versions of some files, so it never becomes false. Its kinds are:
-
-- ``seen``: these files were scanned.
-- ``span``: of the files that the same scan saw, these may have rows on this day.
-- ``counts``: the histograms of all the rows that these files have on this day.
-  ``volumes`` is the same without the prices of auctions that no contract won, for a day before the lookback.
-- ``atoms``: what to add to the counts of exactly these files, to give each heavy price a cell of its own.
-  ``won_atoms`` does so only for the auctions that contracts won.
-- ``before``: for a replan, the histograms of the rows that these files have on this day before a time. The
-  same scan's ``after`` entry names those of the files that may also have rows from that time on.
-
-Any mix of entries is therefore sound, whichever runs wrote them and whichever were killed. A day is the sum
-of the new files' counts and of cached counts whose files all still exist and do not overlap. If that would
-leave out a known file, the whole day is scanned again.
+A day is the sum of the new files' counts and of cached counts whose files all still exist and do not
+overlap. If that would leave out a known file, the whole day is scanned again.
 
 The day of a replan is the sum of one ``before`` entry whose time is no later than the as-of time, of the rows
 that its ``after`` files have between the two times, and of the other files. That sum is the next such entry.
 
-Rows whose time is unreadable have the day ``None``. They are counted file by file.
+A scanned row does not carry its file's path, only ``LogFile.tag``. So the files that may have rows on a day
+are those whose tags lie between the least and the greatest tag of its rows.
 """
 
 import uuid
@@ -27,33 +16,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
+from repbid.logs.cache.entry import CacheEntry, Day
 from repbid.logs.files.listing import LogFile
-
-Day = date | None
-
-
-class CacheEntry(NamedTuple):
-    """What some rows of the cache are about."""
-
-    scan: str  #: Names the run that wrote it.
-    kind: str
-    day: Day
-    #: For the counts of rows without a day, ``LogFile.tag`` of their files. For ``before`` and ``after``, the
-    #: Unix time.
-    tag: int | None
-    files: frozenset[int]  #: ``LogFile.id`` of each file.
-
-    @property
-    def name(self) -> str:
-        """All but the files, joined by slashes: ``scan/counts/2026-06-01`` or ``scan/counts/TAG``."""
-        return "/".join(str(part) for part in (self.scan, self.kind, self.day, self.tag) if part is not None)
-
-    @classmethod
-    def named(cls, name: str, files: Iterable[int]) -> "CacheEntry":
-        """The entry with a ``name``."""
-        scan, kind, *rest = name.split("/")
-        day = date.fromisoformat(rest.pop(0)) if rest and "-" in rest[0][1:] else None
-        return cls(scan, kind, day, int(rest[0]) if rest else None, frozenset(files))
 
 
 class AsOf(NamedTuple):
@@ -73,7 +37,7 @@ class ScanJob(NamedTuple):
 
 
 class CacheManifest:
-    """One run's account of which cached entries it reuses, which files it scans, and what it adds."""
+    """Which cached entries one run reuses, which files it scans, and which entries it adds."""
 
     def __init__(
         self,
@@ -83,6 +47,7 @@ class CacheManifest:
         priced_from: date,
         as_of: AsOf | None = None,
     ) -> None:
+        """Plan to read ``days``. Those before ``priced_from`` need only volumes and wins."""
         self.as_of = as_of
         self._until = as_of.seconds if as_of else None
         self._priced_from = priced_from
@@ -92,10 +57,11 @@ class CacheManifest:
         self._dates = frozenset(filter(None, self.days - {as_of and as_of.day}))  # The whole days.
         self.added: list[CacheEntry] = []
         self._stored = sorted(stored, key=lambda entry: (-len(entry.files), entry.name))
-        self._new_files, self._files_on = set(self.files), defaultdict[Day, set[int]](set)
+        self._new_files = set(self.files)  # Those that no scan has seen.
+        self._files_on: dict[Day, set[int]] = defaultdict(set)  # Those that may have rows on each day.
         self._useful_scans: set[str] = set()
         self._learn(self._stored)
-        self._counts: dict[Day, list[CacheEntry]] = defaultdict(list)
+        self._counts: dict[Day, list[CacheEntry]] = defaultdict(list)  # The stored counts to reuse.
         covered: dict[Day, set[int]] = defaultdict(set)
         known = self.files.keys() - self._new_files
         for entry in self._stored:
@@ -106,14 +72,7 @@ class CacheManifest:
         self._undated_files = self._files_on[None] - covered[None]
         self._rescanned: set[date] = set()
         self._rescan(day for day in self._dates if not self._files_on[day] <= covered[day])
-        usable = [e for e in self._stored if e.kind == "before" and e.files <= known and self._precedes(e)]
-        before = max(usable, key=lambda entry: (entry.tag, entry.name), default=None)
-        #: The ``before`` and ``after`` entries that the day of a replan starts from.
-        self._replan = {
-            e.kind: e
-            for e in self._stored
-            if before and e.scan == before.scan and e.kind in ("before", "after")
-        }
+        self._replan = self._replan_start(as_of, known) if as_of else {}
 
     def jobs(self) -> list[ScanJob]:
         """The scans that complete every day. No row is wanted by two of them."""
@@ -137,12 +96,8 @@ class CacheManifest:
 
     def job_for(self, days: Collection[date]) -> ScanJob:
         """A scan of all the rows of some days. Ask for it after ``record``."""
-        return ScanJob(
-            self._listed(set().union(*(self._files_on[day] for day in days))),
-            frozenset(days),
-            None,
-            self._until,
-        )
+        ids = set().union(*(self._files_on[day] for day in days))
+        return ScanJob(self._listed(ids), frozenset(days), None, self._until)
 
     def record(
         self,
@@ -214,10 +169,12 @@ class CacheManifest:
             kept |= set(self._replan.values())
         return [entry for entry in self._stored if entry not in kept]
 
-    def _precedes(self, entry: CacheEntry) -> bool:
-        return (
-            self.as_of is not None and entry.day == self.as_of.day and (entry.tag or 0) <= self.as_of.seconds
-        )
+    def _replan_start(self, as_of: AsOf, known: set[int]) -> dict[str, CacheEntry]:
+        """The latest ``before`` entry that a replan can start from, and its ``after``, by kind."""
+        befores = (e for e in self._stored if (e.kind, e.day) == ("before", as_of.day) and e.files <= known)
+        usable = {(e.tag, e.name): e.scan for e in befores if (e.tag or 0) <= as_of.seconds}
+        scan = usable[max(usable)] if usable else None
+        return {e.kind: e for e in self._stored if e.scan == scan and e.kind in ("before", "after")}
 
     def _record_replan(self, as_of: AsOf, later_tags: tuple[int, int] | None, *, is_resumed: bool) -> None:
         """Add the ``before`` and ``after`` entries, unless the scan added nothing to the stored ones."""

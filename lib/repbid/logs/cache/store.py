@@ -14,7 +14,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import functions as F
 
-from repbid.logs.cache.manifest import CacheEntry, CacheManifest
+from repbid.logs.cache.entry import CacheEntry
+from repbid.logs.cache.manifest import CacheManifest
 from repbid.logs.histograms import COLUMNS, LATER, SCHEMA, SKIPPED, coarsened
 from repbid.settings import Settings
 from repbid.spark import light_work
@@ -41,7 +42,7 @@ class EntryGone(Exception):
 
 
 class HistogramCache:
-    """The entries that were made with one set of settings."""
+    """The entries that were made with the same settings and ``other_facts``, such as a table's schema."""
 
     def __init__(self, warehouse: Warehouse, settings: Settings, other_facts: str) -> None:
         self._warehouse = warehouse
@@ -55,7 +56,7 @@ class HistogramCache:
             self._frame = warehouse.frame(HISTOGRAMS) if warehouse.exists(HISTOGRAMS) else None
 
     def entries(self) -> list[CacheEntry]:
-        """What is stored."""
+        """The stored entries, without their histograms. This also fills ``digests``."""
         if self._frame is None:
             return []
         with light_work(self._warehouse.spark):

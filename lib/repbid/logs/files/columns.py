@@ -20,7 +20,7 @@ _SAME_DIGITS = bytes.maketrans(b"23456789", b"11111111")
 
 
 class WantedColumns(NamedTuple):
-    """The columns that the settings may ask a file for."""
+    """The names of the columns that the scan may read from a file."""
 
     time: tuple[str, ...]  #: Every file has one of these.
     numbers: tuple[str, ...]

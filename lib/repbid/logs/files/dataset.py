@@ -39,7 +39,7 @@ Sniffer = Callable[[OpenFile, WantedColumns, LogSettings], Any]
 
 @dataclass
 class LogDataset:
-    """The logs that the settings name."""
+    """The files, or the table, that ``logs.path`` or ``logs.table`` names."""
 
     spark: SparkSession
     logs: LogSettings
@@ -186,7 +186,7 @@ class LogDataset:
         return digests
 
     def _with_titles(self, shape: Any, files: list[LogFile]) -> Any:
-        """CSV files that differ only in their titles, as dated ones do, are read together."""
+        """The shape with the title lines of all the files, so that CSV files may differ in those."""
         if not isinstance(shape, CsvDialect):
             return shape
         each = {self._shapes[file].titles for file in files}
@@ -196,7 +196,7 @@ class LogDataset:
 
 
 def _labels(folder: str, wanted: set[str]) -> frozenset[str]:
-    """The parts of a folder's path that give a value to a wanted column."""
+    """The parts of a folder's path, such as ``region=CA``, that give a value to a wanted column."""
     return frozenset(part for part in folder.split("/") if "=" in part and fold(part.split("=")[0]) in wanted)
 
 

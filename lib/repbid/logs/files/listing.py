@@ -1,4 +1,4 @@
-"""What a listing says of a file, and what every kind of storage must be able to do."""
+"""Log files as a listing describes them, and the interface of the storage that holds them."""
 
 import hashlib
 import re
@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 from pyspark.sql.types import StructType
 
 from repbid.errors import InputError
-from repbid.settings.base import is_uri
+from repbid.files import is_uri
 
 #: A tag holds a file's size modulo this.
 TAG_SIZES = 2**20
@@ -32,7 +32,7 @@ class LogFile(NamedTuple):
 
     @property
     def id(self) -> int:
-        """A 64-bit name for this version."""
+        """A 64-bit hash of the path, the size and the times."""
         return hash64(repr(tuple(self)).encode())
 
     @property
@@ -58,7 +58,7 @@ class LogFile(NamedTuple):
 
 @dataclass
 class OpenFile:
-    """A file as a sniffer sees it."""
+    """A file whose bytes can be read in parts, to find out how it is written."""
 
     file: LogFile
     fetch: Callable[[int, int], bytes]  #: Takes the position of the first byte, and a count.
@@ -115,7 +115,7 @@ def hash64(data: bytes) -> int:
 
 
 def spark_path(path: str) -> str:
-    """What to give Spark, which takes every path for a glob on the cluster's default file system."""
+    """Escape a path and give it a scheme, or Spark takes it for a glob on the default file system."""
     return re.sub(r"([\\*?\[\]{}])", r"\\\1", path if is_uri(path) else f"file:{path}")
 
 

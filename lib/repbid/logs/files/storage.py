@@ -2,11 +2,11 @@
 
 from pyspark.sql import SparkSession
 
+from repbid.files import is_uri
 from repbid.logs.files.connect import ConnectStorage
 from repbid.logs.files.hadoop import HadoopStorage
 from repbid.logs.files.listing import Storage
 from repbid.logs.files.local import LocalStorage
-from repbid.settings.base import is_uri
 from repbid.spark.compat import hadoop_path
 
 

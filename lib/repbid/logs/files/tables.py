@@ -9,10 +9,10 @@ from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 
 from repbid.errors import InputError
+from repbid.files import is_uri
 from repbid.logs.files.groups import Partitions
 from repbid.logs.files.listing import LogFile, common_folder, spark_path
 from repbid.logs.files.storage import storage_at
-from repbid.settings.base import is_uri
 from repbid.settings.logs import LogSettings
 from repbid.spark import light_work
 from repbid.spark.quoting import quoted

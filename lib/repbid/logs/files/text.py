@@ -36,19 +36,20 @@ def _unzstd(data: bytes) -> bytes:
 
 
 class _Codec(NamedTuple):
+    name: str
     magic: bytes
     suffixes: tuple[str, ...]
     enough: int  #: Stored bytes that are sure to hold a whole block.
     expand: Callable[[bytes], bytes]
 
 
-_CODECS = {
-    "gzip": _Codec(b"\x1f\x8b", (".gz",), HEAD, _gunzip),
-    "bzip2": _Codec(b"BZh", (".bz2",), 2**20, lambda data: bz2.BZ2Decompressor().decompress(data, HEAD)),
-    "zstd": _Codec(b"\x28\xb5\x2f\xfd", (".zst", ".zstd"), 2**19, _unzstd),
-}
+_CODECS = (
+    _Codec("gzip", b"\x1f\x8b", (".gz",), HEAD, _gunzip),
+    _Codec("bzip2", b"BZh", (".bz2",), 2**20, lambda data: bz2.BZ2Decompressor().decompress(data, HEAD)),
+    _Codec("zstd", b"\x28\xb5\x2f\xfd", (".zst", ".zstd"), 2**19, _unzstd),
+)
 
-_SUFFIXES = tuple(suffix for codec in _CODECS.values() for suffix in codec.suffixes)
+_SUFFIXES = tuple(suffix for codec in _CODECS for suffix in codec.suffixes)
 
 _NOT_TEXT = {
     b"PAR1": 'Parquet. Set logs.format = "parquet"',
@@ -60,7 +61,7 @@ _NOT_TEXT = {
 
 
 class Text(NamedTuple):
-    """What the ends of a file show."""
+    """The encoding, the first lines and the end of a text file."""
 
     encoding: str  #: Python's name for it.
     lines: list[str]  #: The first lines, each of them whole.
@@ -98,49 +99,45 @@ def _lines(text: str) -> list[str]:
 
 
 def _codec(file: OpenFile, stored: bytes) -> _Codec | None:
-    """Spark goes by a file's suffix alone, so the suffix must be true."""
+    """A file's compression, if any. Spark goes by the suffix alone, so a false suffix is refused."""
     for magic, what in _NOT_TEXT.items():
         if stored.startswith(magic):
             raise InputError(f"{file.path} is {what}, or move it out of logs.path.")
-    for name, codec in _CODECS.items():
+    for codec in _CODECS:
         is_named, is_packed = file.path.endswith(codec.suffixes), stored.startswith(codec.magic)
         if is_named and is_packed:
             return codec
         if is_packed:
-            raise InputError(f"{file.path} is compressed with {name}. End its name with {codec.suffixes[0]}.")
+            raise InputError(
+                f"{file.path} is compressed with {codec.name}. End its name with {codec.suffixes[0]}."
+            )
         if is_named and len(stored) < len(codec.magic):
             raise truncated(file.path, "it is empty")
         if is_named:
-            raise InputError(f"{file.path} is not compressed with {name}, as its name says. Rename it.")
+            raise InputError(f"{file.path} is not compressed with {codec.name}, as its name says. Rename it.")
     return None
 
 
 def _expand(file: OpenFile, codec: _Codec, stored: bytes) -> bytes:
     if min(codec.enough, file.size) > len(stored):
         stored = file.read(0, codec.enough)
-    if codec is _CODECS["bzip2"] and not _ends_bzip2(file.read(-11, 11)):
+    if codec.name == "bzip2" and not _ends_bzip2(file.read(-11, 11)):
         raise truncated(file.path, "the bzip2 stream has no end")
     try:
         head = codec.expand(stored)
     except (OSError, zlib.error) as error:
         raise truncated(file.path, str(error)) from None
-    if len(head) < HEAD:
-        _check_whole(file, codec, stored)
+    # Spark finds a long stream's missing end. A short one may hold no rows, and never get to Spark.
+    if len(head) < HEAD and len(stored) == file.size and codec.name != "bzip2":
+        try:
+            pa.CompressedInputStream(io.BytesIO(stored), codec.name).read()
+        except OSError:
+            raise truncated(file.path, f"the {codec.name} stream has no end") from None
     return head
 
 
-def _check_whole(file: OpenFile, codec: _Codec, stored: bytes) -> None:
-    """Spark finds a long stream's missing end. A short one may hold no rows, and never get to Spark."""
-    name = next(name for name, known in _CODECS.items() if known is codec)
-    if len(stored) == file.size and name != "bzip2":
-        try:
-            pa.CompressedInputStream(io.BytesIO(stored), name).read()
-        except OSError:
-            raise truncated(file.path, f"the {name} stream has no end") from None
-
-
 def _ends_bzip2(tail: bytes) -> bool:
-    """Hadoop takes a cut between blocks for the end. The real one is a marker, a checksum and padding."""
+    """Whether a stream ends in its marker, a checksum and padding. Hadoop accepts a cut between blocks."""
     bits = int.from_bytes(tail)
     return any((bits >> (32 + padding)) % 2**48 == 0x177245385090 for padding in range(8))
 
