@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime
 import pytest
 
 import repbid
-from repbid.contracts import read_contracts
+from repbid.contracts import read_contracts, read_delivery
 from repbid.errors import InputError
 from repbid.model.contract import OPEN_END
 from tests.sheets.files import NAMES, saved
@@ -125,3 +125,21 @@ def test_settings_that_miss_their_mark_are_reported(tmp_path):
     assert "overrides has '9999'" in read(tmp_path, REPORT, overrides={"9999": {"priority": 1}})[1][0]
     with pytest.raises(InputError, match=r"defaults\.target is not a field\. Did you mean"):
         read(tmp_path, REPORT, defaults=DEFAULTS | {"target": 2})
+
+
+def test_an_advertiser_called_total_is_no_row_of_totals(tmp_path):
+    content = (
+        "Advertiser,Line item ID,Date,Start date,End date,Goal quantity,Ad server impressions\n"
+        "Total,4501,2026-06-14,2026-06-01,2026-06-30,9000,300\n"
+        "Total,-,2026-06-14,-,-,9000,300\n"
+        ",,Total,,,9000,300\n"
+    )
+    assert [contract.contract_id for contract in read(tmp_path, content)[0]] == ["4501"]
+    (row,) = read_delivery(saved(tmp_path, content, defaults={"publisher": "news"}))
+    assert (row.contract_id, row.impressions) == ("4501", 300)
+
+
+def test_false_in_the_settings_is_not_the_number_zero(tmp_path):
+    assert read(tmp_path, REPORT, overrides={"4501": {"status": False}})[0][0].status == "paused"
+    with pytest.raises(InputError, match="target_cpm is False, which is not a number"):
+        read(tmp_path, REPORT, defaults=DEFAULTS | {"target_cpm": False})

@@ -110,6 +110,7 @@ def test_dates_that_a_table_stores_as_utc_timestamps_stay_whole_days(tmp_path):
         ({"impressions": "100%"}, 1),
         ({"impressions": "12,5 %"}, 0.125),
         ({"impressions": "0.5%"}, 0.005),
+        ({"impressions": "12.125%", "goal_type": "percentage"}, 0.12125),
         ({"impressions": 100, "Goal type": "Percentage"}, 1),
     ],
 )
@@ -146,6 +147,8 @@ def test_day_parts_pacing_rate_and_float_ids():
         ({"start_date": "2026-06-30 14:00", "end_date": "2026-06-30 09:00"}, "is before start_date"),
         ({"impressions": "0%"}, "above 0% and at most 100%"),
         ({"impressions": 5000, "goal_type": "percentage"}, "at most 100%"),
+        ({"impressions": "50,000", "goal_type": "sponsorship"}, "may be impressions or a percentage"),
+        ({"impressions": "100.000", "goal_type": "percentage"}, "may be impressions or a percentage"),
         ({"impressions": 0.3, "goal_type": "percentage"}, "a fraction or a percentage"),
         ({"goal_type": "Clicks"}, "goal_type is 'Clicks'"),
         ({"goal_type": "DAILY"}, "of the whole flight"),

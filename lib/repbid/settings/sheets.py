@@ -10,7 +10,7 @@ from repbid.parsing.encodings import codec_name
 from repbid.settings.base import Source
 
 #: What a setting may put in a cell.
-Cell = str | int | float | datetime | date
+Cell = str | bool | int | float | datetime | date
 
 
 class SheetSettings(Source):
@@ -51,8 +51,7 @@ class SheetSettings(Source):
     )
     statuses: dict[str, Status] = Field(
         default_factory=dict,
-        description="For contracts: what your own words in the status column mean. Each is `active`, "
-        "`paused`, `draft` or `canceled`.",
+        description="For contracts: what your own words in the status column mean.",
     )
     rate_unit: Literal["cpm", "cpm_micros"] | None = Field(
         None, description="For contracts: the unit of the rate column, where its header does not show it."

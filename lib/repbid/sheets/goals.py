@@ -4,6 +4,7 @@ import re
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from repbid.parsing.numbers import readings
 from repbid.sheets.cells import BLANKS, BadCell
 from repbid.sheets.header import fold
 from repbid.sheets.numbers import Numbers
@@ -69,4 +70,9 @@ def _share(cell: Any) -> Goal:
         raise BadCell(f"is {cell}, but a share of voice is above 0% and at most 100%. Correct it.")
     if percent < 1 and not written[2]:
         raise BadCell(f"is {cell}, which may be a fraction or a percentage. Write it with a % sign.")
+    if len(set(readings(cell).values())) > 1:
+        raise BadCell(
+            f"is {cell}, which may be impressions or a percentage. Write a share of voice with a % sign, "
+            "or correct the type of the goal."
+        )
     return Goal(share=float(percent / 100))

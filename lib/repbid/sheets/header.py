@@ -132,15 +132,13 @@ class Layout:
         first, *rest = [cell for cell in row.cells if cell is not None]
         if not isinstance(first, str):
             return False
-        if _TOTAL.fullmatch(first):  # A contract may be called Total, but it has a publisher and dates too.
-            dated = any(isinstance(cell, date) for cell in rest)
-            keys = (
-                self.columns[name][0] for name in ("publisher", "start_date", "date") if name in self.columns
-            )
-            return (
-                not dated
-                and sum(key < len(row.cells) and row.cells[key] not in (None, "-") for key in keys) < 2
-            )
+        if _TOTAL.fullmatch(first):
+            # A contract or an advertiser may be called Total, but then the row has a date and another name.
+            cells = {name: row.cells[at] for name, (at, *_) in self.columns.items() if at < len(row.cells)}
+            given = {name for name, cell in cells.items() if cell not in (None, "-", first)}
+            is_named = "contract_id" in given or cells.get("publisher") not in (None, "-")
+            is_data = is_named and not given.isdisjoint(("start_date", "date"))
+            return not (is_data or any(isinstance(cell, date) for cell in rest))
         if first[0] == "#" and not rest:
             return True
         return first in self.titles and all(
