@@ -118,3 +118,27 @@ def test_files_with_dated_titles_are_read_together(spark, tmp_path):
     logs = read(spark, f"file://{tmp_path}")  # At a URI, Spark lists the folder and keeps the chosen files.
     assert (prices_of(logs), logs.rejects) == ([("CA", day, 1) for day in range(1, 9)], {})
     assert len(logs.warnings) == 2
+
+
+def test_a_glob_passes_over_files_that_a_writer_has_not_committed(tmp_path):
+    logs = tmp_path / ".data"
+    for price, folder in enumerate(("1", "1/_temporary/0", "_started=2")):
+        write(logs / folder / "a.csv", csv_text([(NOON, "news", "CA", price)]))
+    dataset, _ = opened(logs / "**" / "*.csv")
+    assert [file.folder for file in dataset.files] == [f"{logs}/1", f"{logs}/_started=2"]
+
+
+def test_a_folder_that_cannot_be_listed_is_refused(tmp_path, monkeypatch):
+    for folder in ("open", "locked"):
+        write(tmp_path / folder / "a.csv", ONE_ROW)
+    scandir = os.scandir
+
+    def locked(path):  # Root may list any folder, whatever its mode.
+        if path.endswith("locked"):
+            raise PermissionError(13, "Permission denied", path)
+        return scandir(path)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "scandir", locked)
+        with pytest.raises(InputError, match="locked: Permission denied"):
+            opened(tmp_path)

@@ -222,3 +222,15 @@ def test_a_path_without_files_is_refused(spark, tmp_path, path):
 def test_the_decimal_setting_settles_a_doubt(spark, tmp_path, decimal, price):
     path = write(tmp_path / "a.csv", REFUSED["doubtful.csv"][0])
     assert prices_of(read(spark, path, decimal=decimal)) == [("Zürich", price, 1)]
+
+
+def test_a_quoted_line_end_may_follow_padding(spark, tmp_path):
+    text = csv_text([(*row, "two\nlines") for row in ROWS], (*HEADER, "note")).replace(',"two', ', "two')
+    expect_clean(read(spark, write(tmp_path / "a.csv", text)), ["news"])
+
+
+def test_true_in_the_settings_matches_a_column_of_flags(spark, tmp_path):
+    bids = [(1, 2, "true"), (1, 9, "false"), (2, 3, "1"), (2, 9, "0")]
+    text = csv_text([(*ROWS[0][:2], "CA", *bid) for bid in bids], (*HEADER[:3], "id", "price", "valid"))
+    logs = read(spark, write(tmp_path / "a.csv", text), auction_by=["id"], valid_bids={"valid": [True]})
+    assert prices_of(logs) == [("CA", 2, 1), ("CA", 3, 1)]

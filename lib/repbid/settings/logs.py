@@ -4,11 +4,20 @@ import pkgutil
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import Field, StringConstraints, field_validator, model_validator
+from pydantic import BeforeValidator, Field, StringConstraints, field_validator, model_validator
 
 from repbid.parsing.encodings import codec_name
 from repbid.settings.base import Location, Section, Source
 
+
+def _spell_flags(values: object) -> object:
+    """TOML's ``true`` matches a column's ``true`` as well as its 1, and ``false`` likewise."""
+    if not isinstance(values, list | tuple):
+        return values
+    return [*values, *(str(value).lower() for value in values if isinstance(value, bool))]
+
+
+Values = Annotated[tuple[str | int, ...], BeforeValidator(_spell_flags)]
 Name = Annotated[str, StringConstraints(min_length=1)]
 Unit = Literal["cpm", "cpm_micros", "per_impression"]
 Currency = Annotated[str, StringConstraints(pattern="^[A-Z]{3}$")]
@@ -22,9 +31,12 @@ if TYPE_CHECKING:
 else:
     FormatName = Literal[FORMATS]
 
-#: Formats whose lines are OpenRTB objects, and whose columns are paths into the request.
-OPENRTB_FORMATS = ("openrtb", "prebid")
-AD_MANAGER_FORMATS = ("gam_impressions", "gam_bids")
+# A format's name says which rules of this section apply to it, so that a new one needs no entry here.
+#: Their lines are OpenRTB objects, and their columns are paths into the request.
+OPENRTB_FORMATS = [name for name in FORMATS if name.startswith(("openrtb", "prebid"))]
+AD_MANAGER_FORMATS = [name for name in FORMATS if name.startswith("gam_")]
+#: They list every bid of an auction, without ``auction_by``.
+_BID_FORMATS = [name for name in FORMATS if name.endswith("_bids") or name in OPENRTB_FORMATS]
 
 #: The columns of Ad Manager's files whose values are joined by ``|``, in lower case.
 AD_MANAGER_LISTS = ("audiencesegmentids", "requestedadunitsizes")
@@ -94,7 +106,7 @@ class LogSettings(Source):
     bucket_cap: float = Field(
         20.0, gt=0, description="The highest price bucket, as CPM. A price in it is read as at least this."
     )
-    header_bidding_wins: dict[Name, tuple[str | int, ...]] = Field(
+    header_bidding_wins: dict[Name, Values] = Field(
         default_factory=dict,
         description="A row's bucket is its price only if each of these columns has one of its values, as "
         "for the orders of header bidding line items. In other rows it is a lower bound.",
@@ -114,10 +126,10 @@ class LogSettings(Source):
     auction_by: tuple[Name, ...] = Field(
         (), description="For a log with a row for each bid: the columns that identify an auction."
     )
-    valid_bids: dict[Name, tuple[str | int, ...]] = Field(
+    valid_bids: dict[Name, Values] = Field(
         default_factory=dict, description="A bid counts only if each of these columns has one of its values."
     )
-    ignored_bids: dict[Name, tuple[str | int, ...]] = Field(
+    ignored_bids: dict[Name, Values] = Field(
         default_factory=dict,
         description="A bid does not count if any of these columns has one of its values, as for the "
         "publisher's own bids.",
@@ -172,7 +184,7 @@ class LogSettings(Source):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         names, openrtb = self.columns, self.format in OPENRTB_FORMATS
-        has_bids = bool(self.auction_by) or self.format == "gam_bids" or openrtb
+        has_bids = bool(self.auction_by) or self.format in _BID_FORMATS
         strangers = ", ".join(sorted(set(names.segments) - set(self.segment_by)))
         unlisted = ", ".join(sorted({*self.multi_valued, *self.ignore_case} - set(self.segment_by)))
         unnamed = ", ".join(

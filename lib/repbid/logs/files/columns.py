@@ -23,7 +23,7 @@ class WantedColumns(NamedTuple):
     """The names of the columns that the scan may read from a file."""
 
     time: tuple[str, ...]  #: Every file has one of these.
-    numbers: tuple[str, ...]
+    numbers: tuple[str, ...]  #: The price comes first.
     others: tuple[str, ...]
 
     @property

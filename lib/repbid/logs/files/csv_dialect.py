@@ -1,7 +1,6 @@
 """Works out how a CSV file is written: its header, separator, encoding and decimal mark."""
 
 import csv
-import io
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -98,7 +97,7 @@ def _best_split(line: str, wanted: tuple[str, ...]) -> tuple[int, str]:
 def _has_line_ends(body: str, separator: str, width: int) -> bool:
     """Whether a whole row spans lines. A stray quote does not count: it would swallow the rows after it."""
     try:
-        for row in csv.reader(io.StringIO(body), delimiter=separator, strict=True):
+        for row in split_rows(body, separator, strict=True):
             if len(row) == width and any("\n" in cell for cell in row):
                 return True
     except csv.Error:
@@ -108,6 +107,6 @@ def _has_line_ends(body: str, separator: str, width: int) -> bool:
 
 def _is_cut(line: str, separator: str, width: int) -> bool:
     try:
-        return len(next(csv.reader([line], delimiter=separator, strict=True))) < width
+        return len(next(split_rows(line, separator, strict=True))) < width
     except csv.Error as error:
         return "end of data" in str(error)

@@ -68,9 +68,7 @@ class LogDataset:
             found = table_files(spark, logs, table, least_bytes)
             return cls(spark, logs, found.size, list(found.files), table, found.partitions, [*found.warnings])
         dataset = cls(spark, logs, 0)
-        listed = [
-            file for file in sorted(set(dataset._storage.find(logs.name))) if not is_bookkeeping(file.name)
-        ]
+        listed = _without_bookkeeping(set(dataset._storage.find(logs.name)), logs.name)
         files = [file for file in listed if not is_hidden(file.name)]
         if not files:
             raise InputError(f"{logs.name} matches no file. Correct logs.path.")
@@ -118,7 +116,7 @@ class LogDataset:
                 if isinstance(shape, JsonKeys):
                     keys_by_file[file.path] = (*shape.columns, *(partitions.names if partitions else ()))
         if keys_by_file:
-            self.warnings += check_keys(keys_by_file, self.logs, len(self.files))
+            self.warnings += check_keys(keys_by_file, wanted, self.logs, len(self.files))
         return [
             FileGroup(self._with_titles(shape, alike), alike, partitions, len(self.files))
             for (shape, partitions), alike in groups.items()
@@ -193,6 +191,17 @@ class LogDataset:
         # Spark drops a file's first line by itself, so that title is needed only where it comes again.
         start = 1 if len(each) > _MOST_TITLES else 0
         return replace(shape, titles=tuple({title for titles in each for title in titles[start:]}))
+
+
+def _without_bookkeeping(files: set[LogFile], location: str) -> list[LogFile]:
+    """Sort files, leaving out writers' markers and what a glob found in folders such as ``_temporary``."""
+    named = set(location.split("/"))
+    unfinished = {
+        folder
+        for folder in {file.folder for file in files}
+        if any(is_hidden(part) and is_bookkeeping(part) for part in set(folder.split("/")) - named)
+    }
+    return sorted(file for file in files if file.folder not in unfinished and not is_bookkeeping(file.name))
 
 
 def _labels(folder: str, wanted: set[str]) -> frozenset[str]:

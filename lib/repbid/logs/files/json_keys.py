@@ -73,14 +73,17 @@ def sniff_json_lines(file: OpenFile, wanted: WantedColumns, logs: LogSettings) -
     return JsonLines() if _has_lines(file, peek(file, None)) else None
 
 
-def check_keys(keys_by_file: Mapping[str, Sequence[str]], logs: LogSettings, file_count: int) -> list[str]:
+def check_keys(
+    keys_by_file: Mapping[str, Sequence[str]], wanted: WantedColumns, logs: LogSettings, file_count: int
+) -> list[str]:
     """Warnings of needed keys that files lack. Raises ``InputError`` if most of the log's files lack one.
 
     JSON has no header, and an absent key reads as empty. A misspelled price would mean that nobody bid.
     """
     needed = dict.fromkeys(logs.segment_columns.values(), "logs.segment_by")
-    needed[logs.columns.time or "timestamp"] = "logs.columns.time"
-    needed[logs.columns.price or "price"] = "logs.columns.price"
+    if len(wanted.time) == 1:
+        needed[wanted.time[0]] = "logs.columns.time"
+    needed[wanted.numbers[0]] = "logs.columns.price"
     if logs.publisher is None:
         needed[logs.columns.publisher or "publisher"] = "logs.columns.publisher"
     problems, warnings = [], []

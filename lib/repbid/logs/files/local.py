@@ -70,11 +70,16 @@ def _paths(location: str, is_table: bool) -> Iterator[str]:
         if not os.path.isdir(match):
             yield match
         elif not is_bookkeeping(os.path.basename(match)) or match == location:
-            for folder, folders, names in os.walk(match, followlinks=True):
+            for folder, folders, names in os.walk(match, onerror=_refuse_folder, followlinks=True):
                 if "_delta_log" in folders and not is_table:
                     raise delta_table_error(folder)
                 folders[:] = [name for name in folders if not is_hidden(name)]
                 yield from (os.path.join(folder, name) for name in names)
+
+
+def _refuse_folder(error: OSError) -> None:
+    if not isinstance(error, FileNotFoundError):  # A folder that was removed meanwhile has no logs to miss.
+        raise InputError(f"{error.filename}: {error.strerror}. Make the folder readable.")
 
 
 def _matches(location: str) -> list[str]:
