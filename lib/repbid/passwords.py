@@ -3,9 +3,13 @@
 import re
 from typing import Any
 
-#: A password may hold ``/`` and ``@``, as cloud keys do, or else spaces.
-_AFTER_USER = re.compile(r'(://[^/:@\s"]*):(?:[^\s"]*|(?!\d+[/\s])[^@\n"]*)@')
-_IN_QUERY = re.compile(r'(?i)([?&;][\w-]*(?:password|secret|token|signature|sig)=)[^&;\s"]+')
+#: A quote that does not close a JSON string, and so may be part of a password.
+_QUOTE = r'"(?![,:}\]]|$)'
+
+#: ``user:password@``, after two slashes or the one that ``Path`` leaves. The password may hold ``/`` and
+#: ``@``, as cloud keys do, or else spaces. Digits that end at a slash or a space are a port.
+_AFTER_USER = re.compile(rf'(://?[^/:@\s"]*):(?:(?:[^\s"]|{_QUOTE})*|(?!\d+[/\s])(?:[^@\n"]|{_QUOTE})*)@')
+_IN_QUERY = re.compile(rf'(?i)([?&;][\w-]*(?:password|secret|token|signature|sig)=)(?:[^&;\s"]|{_QUOTE})+')
 
 
 def masked(value: Any) -> Any:

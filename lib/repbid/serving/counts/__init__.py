@@ -3,6 +3,7 @@
 import os
 
 from repbid.errors import InputError, SetupError
+from repbid.files import local_path
 from repbid.serving.counts.sqlite import SqliteCounts
 from repbid.serving.counts.store import CountStore, Win
 
@@ -15,9 +16,9 @@ _SCHEMES = {"redis": "redis", "rediss": "rediss", "valkey": "redis", "valkeys": 
 def open_counts(location: str | os.PathLike[str], *, create: bool = True) -> CountStore:
     """The store in a SQLite file, or at a ``redis://`` or ``valkey://`` URL. Raises ``StoreError``."""
     place = os.fspath(location)
-    scheme, is_url, rest = place.partition("://")
-    if not is_url:
-        return SqliteCounts(os.path.expanduser(place), create=create)
+    if path := local_path(location):
+        return SqliteCounts(os.path.expanduser(path), create=create)
+    scheme, _, rest = place.partition("://")
     if scheme not in _SCHEMES:
         raise InputError(
             f"Counts cannot be kept at {place}. Give a local file, or a redis:// or valkey:// URL."
