@@ -96,12 +96,14 @@ def history(quick: bool = False) -> None:
     curves = bid_curves(plan, PRICES, supply)
     rows = pa.concat_tables(stored(plan, curves, f"p{number:04}") for number in range(10))
     lines = []
-    for days in (1, 20 if quick else 400):
+    most = 20 if quick else 400
+    for days, days_left in ((1, 30), (most, 30), (most, most)):
         with tempfile.TemporaryDirectory() as folder:
-            write_days(Path(folder), rows, days)
+            write_days(Path(folder), rows, days, days_left)
             times = [min(_load(folder, names)[0] for _ in range(3)) for names in ([], ["p0005"])]
-            lines.append([days, *(f"{seconds:.2f}" for seconds in times)])
-    print_table("Loading, in seconds", ["Days in the table", "All 10 publishers", "One publisher"], lines)
+            lines.append([days, days_left, *(f"{seconds:.2f}" for seconds in times)])
+    header = ["Days in the table", "Longest flight, in days", "All 10 publishers", "One publisher"]
+    print_table("Loading, in seconds", header, lines)
 
 
 def _load(folder: str, publishers: list[str]) -> tuple[float, ...]:

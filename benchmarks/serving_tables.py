@@ -79,12 +79,19 @@ def write_publishers(folder: Path, rows: pa.Table, publishers: int) -> None:
     spark.stop()
 
 
-def write_days(folder: Path, rows: pa.Table, days: int) -> None:
-    """Store ``rows`` as the plan of each of the ``days`` days up to ``DAY``, one commit a day."""
+def write_days(folder: Path, rows: pa.Table, days: int, days_left: int) -> None:
+    """Store ``rows`` as the plan of each of the ``days`` days up to ``DAY``, one commit a day.
+
+    In each day's plan, the flights end ``days_left`` days later.
+    """
     table = DeltaTable.create(folder / BID_TABLES.name, rows.schema, partition_by="plan_date")
     table.alter.set_table_properties({FORMAT_PROPERTY: "1"}, raise_if_not_exists=False)
     for age in reversed(range(days)):
-        write_deltalake(table, stamped(rows.drop_columns("plan_date"), DAY - timedelta(age)), mode="append")
+        day, undated = DAY - timedelta(age), rows.drop_columns(["plan_date", "end_date"])
+        dated = stamped(undated, day).append_column(
+            "end_date", pa.repeat(day + timedelta(days_left), len(rows))
+        )
+        write_deltalake(table, dated.select(rows.column_names), mode="append")
     table.create_checkpoint()  # Spark writes one every ten commits.
 
 

@@ -8,11 +8,11 @@ from datetime import UTC, date, datetime, timedelta
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from deltalake import DeltaTable
+from deltalake import DeltaTable, write_deltalake
 
 from repbid.errors import InputError, StoreError
 from repbid.serving import load
-from repbid.serving.source import LOOKBACK_DAYS
+from repbid.serving.source import RECENT_DAYS
 from repbid.settings.job import OutputSettings
 from repbid.spark import job_session
 from repbid.store.delta import Warehouse, on_day
@@ -156,13 +156,37 @@ def test_a_damaged_old_file_does_not_block_todays_plan(tmp_path, caplog):
         load(tmp_path, LATER, publishers=["blog"])
 
 
-def test_old_days_are_read_only_for_a_publisher_that_is_named(tmp_path, caplog):
-    days = [DAY + timedelta(n) for n in range(LOOKBACK_DAYS + 1)]
-    store(tmp_path, row(publisher="blog"), *(row(plan_date=day) for day in days[1:]))
-    assert load(tmp_path, days[-1], publishers=["blog"]).plan_dates == {"blog": DAY}
+def long_history(folder, *rows):
+    """``rows``, and then one-day flights of news for longer than ``RECENT_DAYS``. Gives the last day."""
+    days = [LATER + timedelta(n) for n in range(RECENT_DAYS)]
+    news = table(*(row(plan_date=day, end_date=day) for day in days))
+    write_deltalake(store(folder, *rows) / "bid_tables", news, mode="append")
+    return days[-1]
+
+
+@pytest.mark.parametrize("end", [LATER + timedelta(RECENT_DAYS - 1), date.max, None])
+def test_a_plan_of_any_age_is_served_while_its_flight_lasts(tmp_path, end):
+    lasting = [row(publisher=name, end_date=end) for name in ("blog", "withdrawn")]
+    idle = row("", publisher="withdrawn", cdf=[1, 1], plan_date=NEXT, end_date=NEXT)
+    today = long_history(tmp_path, *lasting, idle)
+    bidder = load(tmp_path, today)
+    assert bidder.plan_dates == {"news": today, "blog": DAY, "withdrawn": NEXT}
+    assert (winner(bidder, "blog"), winner(bidder, "withdrawn")) == ("spring", None)
+
+
+def test_an_old_plan_is_found_in_a_table_without_statistics(tmp_path):
+    created = DeltaTable(store(tmp_path) / "bid_tables")
+    created.alter.set_table_properties({"delta.dataSkippingNumIndexedCols": "0"})
+    today = long_history(tmp_path, row(publisher="blog"))
+    assert winner(load(tmp_path, today), "blog") == "spring"
+
+
+def test_old_days_whose_flights_have_ended_are_read_only_for_a_publisher_that_is_named(tmp_path, caplog):
+    today = long_history(tmp_path, row(publisher="blog", end_date=NEXT))
+    assert load(tmp_path, today, publishers=["blog"]).plan_dates == {"blog": DAY}
     caplog.clear()
     ruin(tmp_path, DAY)
-    assert load(tmp_path, days[-1]).plan_dates == {"news": days[-1]}
+    assert load(tmp_path, today).plan_dates == {"news": today}
     assert caplog.text == ""
 
 

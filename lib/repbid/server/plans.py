@@ -4,7 +4,7 @@ import datetime as dt
 import threading
 import time
 from collections.abc import Callable, Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from repbid.errors import InputError, message_of
@@ -14,7 +14,7 @@ from repbid.serving import Bid, Bidder
 from repbid.serving.counts import CountStore
 from repbid.serving.counts.store import Wins
 from repbid.serving.plan import ServingPlan
-from repbid.serving.source import DeltaSource
+from repbid.serving.source import Snapshot
 from repbid.settings import Settings
 
 
@@ -29,9 +29,8 @@ class Plans(Bidder):
             )
         self._serve = serve = settings.serve
         self.creatives = read_creatives(serve.creatives, placeholder=serve.placeholder)
-        super().__init__(
-            DeltaSource(settings.output.path, serve.storage_options), serve.date, None, None, store
-        )
+        snapshot = partial(Snapshot, settings.output.path, serve.storage_options)
+        super().__init__(snapshot, serve.date, publishers=None, seed=None, store=store)
         self.refreshed = time.time()  #: When the last refresh that worked ended.
         self.refresh_failures = 0
         self.refresh_error: str | None = None  #: Why the latest refresh failed.

@@ -22,7 +22,7 @@ from repbid.serving.days import Day, as_date, as_second, as_seconds
 from repbid.serving.max_bid import NO_BID
 from repbid.serving.plan import Excluded, ServingPlan, latest_plans
 from repbid.serving.requests import contract_ids, distinct_values, exclusions
-from repbid.serving.source import DeltaSource, Rows, Source
+from repbid.serving.source import Rows, Snapshot
 from repbid.serving.state import State
 from repbid.serving.timetable import Stretch
 
@@ -68,7 +68,7 @@ def load(
     if names is not None and not names:
         raise InputError("publishers is empty. Name at least one, or give None for all.")
     store = None if counts is None else open_counts(counts)
-    return Bidder(DeltaSource(path, storage_options), date, names, seed, store)
+    return Bidder(partial(Snapshot, path, storage_options), date, names, seed, store)
 
 
 class Bidder:
@@ -76,19 +76,19 @@ class Bidder:
 
     def __init__(
         self,
-        source: Source,
+        snapshot: Callable[[], Snapshot | Rows],
         date: dt.date | str | None,
         publishers: frozenset[str] | None,
         seed: int | None,
         store: CountStore | None = None,
     ) -> None:
-        self._source, self._wanted = source, publishers
+        self._snapshot, self._wanted = snapshot, publishers
         self._rng = np.random.default_rng(seed)
         self._random = random.Random(self._rng.bytes(32)).random
         self._state = State(store)
         self._refreshing = threading.Lock()
-        self._chosen: Day | None = None
-        self._loaded: tuple[object, ...] = ()
+        self._chosen: Day | None = None  # The day that the caller fixed; None to follow the clock.
+        self._loaded: tuple[object, Day] | None = None  # The table's version and the day last read.
         self.refresh(date)
 
     @classmethod
@@ -97,7 +97,7 @@ class Bidder:
 
         Rows without ``plan_date`` are taken to be the plan for ``date``.
         """
-        return cls(Rows(rows, as_date(date)), date, None, seed)
+        return cls(partial(Rows, rows, as_date(date)), date, None, seed)
 
     def bid(
         self,
@@ -225,17 +225,17 @@ class Bidder:
         return f"Bidder({self.date}, {len(self._state.plans)} publishers{', stale' if self.stale else ''})"
 
     def _take_up_plans(self, chosen: Day | None) -> None:
-        snapshot = self._source.snapshot()
+        snapshot = self._snapshot()
         day = chosen or Day.now(snapshot.timezone())
-        if (snapshot.identity, day, day) != (*self._loaded, self._state.day):
-            plans = latest_plans(snapshot.rows(day.date, self._wanted), day.date)
-            try:
-                self._state.sync(plans.values())
-            finally:  # A contract that the new plan stops must stop, even if the counts cannot be read.
-                self._state.install(plans, day)
-                self._loaded = snapshot.identity, day
-        else:
+        if self._loaded == (snapshot.identity, day) and self._state.day == day:
             self.sync()
+            return
+        plans = latest_plans(snapshot.rows(day.date, self._wanted), day.date)
+        try:
+            self._state.sync(plans.values())
+        finally:  # A contract that the new plan stops must stop, even if the counts cannot be read.
+            self._state.install(plans, day)
+            self._loaded = snapshot.identity, day
 
     def _draw(
         self,

@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import date
-from typing import NamedTuple
 
 import pyarrow as pa
 from deltalake import DeltaTable, QueryBuilder
@@ -16,21 +15,17 @@ from repbid.progress import log
 from repbid.tables.bids import BID_TABLES
 from repbid.tables.table import check_format, stamped
 
-#: Unless publishers are named, one that has no plan on this many of the latest planned days has left.
-LOOKBACK_DAYS = 14
+#: A publisher whose flights have all ended is loaded for this many planned days, so late wins can count.
+RECENT_DAYS = 14
 
 
 class Rows:
-    """A source whose rows never change."""
+    """Stands in for a ``Snapshot``, with rows that are already in memory and never change."""
 
     identity = None
 
     def __init__(self, rows: pa.Table, day: date) -> None:
         self._rows = stamped(rows, day)
-
-    def snapshot(self) -> "Rows":
-        """The rows are their own snapshot."""
-        return self
 
     def timezone(self) -> str:
         """The zone of the first row."""
@@ -41,33 +36,18 @@ class Rows:
         return self._rows
 
 
-class DeltaSource(NamedTuple):
-    """The table under the job's ``output.path``."""
-
-    warehouse: str | os.PathLike[str]
-    storage_options: Mapping[str, str] | None
-
-    def snapshot(self) -> "Snapshot":
-        """The table as it is now."""
-        return Snapshot(self.warehouse, self.storage_options)
-
-
-Source = Rows | DeltaSource
-
-
 class Snapshot:
-    """One version of the table. All of its reads agree, whatever is committed meanwhile."""
+    """The table under the job's ``output.path``, at one version. Later commits do not affect its reads."""
 
     def __init__(self, warehouse: str | os.PathLike[str], storage_options: Mapping[str, str] | None) -> None:
-        self.place = f"{os.fspath(warehouse).rstrip('/')}/{BID_TABLES.name}"
-        if not re.match(r"[A-Za-z][A-Za-z0-9+.-]+:/", self.place):
-            self.place = os.path.expanduser(self.place)
+        self.place = os.path.expanduser(f"{os.fspath(warehouse).rstrip('/')}/{BID_TABLES.name}")
         with self._reading():
             table = DeltaTable(self.place, storage_options=dict(storage_options or {}) or None)
             metadata = table.metadata()
             check_format(self.place, metadata.configuration, BID_TABLES.latest_format)
             self.identity = metadata.id, table.version()
-            self._dates = sorted(date.fromisoformat(part["plan_date"]) for part in table.partitions())
+            self._last_ends = _last_flight_ends(table)
+            self._dates = sorted(self._last_ends)
             self._query = QueryBuilder().register("bids", table)
 
     def timezone(self) -> str:
@@ -85,12 +65,11 @@ class Snapshot:
             raise StoreError(
                 f"{self.place} has no plan for {day} or before: {first}. Run the job for that day."
             )
-        parts: list[pa.Table] = []
-        found: set[str] = set()
-        for planned in reversed(dates if publishers else dates[-LOOKBACK_DAYS:]):
-            wanted = _among(publishers - found) if publishers else f"NOT {_among(found)}" if found else "TRUE"
+        parts = [self._rows_of(dates[-1], _missing(publishers, set()))]
+        found = set(parts[0]["publisher"].unique().to_pylist())
+        for planned in self._older_days(dates, day, publishers, found):
             try:
-                parts.append(self._sql(f"SELECT * FROM bids WHERE plan_date = '{planned}' AND {wanted}"))
+                parts.append(self._rows_of(planned, _missing(publishers, found)))
             except StoreError as error:
                 if not found:
                     raise
@@ -111,6 +90,32 @@ class Snapshot:
             )
         return pa.concat_tables(parts)
 
+    def _older_days(
+        self, dates: list[date], day: date, publishers: frozenset[str] | None, found: set[str]
+    ) -> list[date]:
+        """The days, newest first, that hold the latest plan of a publisher that ``dates[-1]`` lacks.
+
+        Unless publishers are named, the search stops at the oldest day with a flight that reaches ``day``,
+        since no older plan can bid. So its cost depends on the flights' length, and not on the table's age.
+        """
+        if publishers is None:
+            live = (planned for planned in dates if self._last_ends[planned] >= day)
+            first = min([*dates[-RECENT_DAYS:], *live])
+            dates = dates[dates.index(first) :]
+        if len(dates) == 1 or found == publishers:
+            return []
+        try:
+            latest = self._sql(
+                f"SELECT max(plan_date) AS day FROM bids WHERE plan_date BETWEEN '{dates[0]}' AND "
+                f"'{dates[-2]}' AND {_missing(publishers, found)} GROUP BY publisher"
+            )
+        except StoreError:  # A file is damaged. Reading day by day finds the plans that are newer than it.
+            return dates[-2::-1]
+        return sorted(set(latest["day"].to_pylist()), reverse=True)
+
+    def _rows_of(self, planned: date, condition: str) -> pa.Table:
+        return self._sql(f"SELECT * FROM bids WHERE plan_date = '{planned}' AND {condition}")
+
     def _sql(self, query: str) -> pa.Table:
         with self._reading():
             return pa.RecordBatchReader.from_stream(self._query.execute(query)).read_all()
@@ -129,6 +134,18 @@ class Snapshot:
             raise StoreError(f"{self.place} cannot be read{_cause(error)}") from error
 
 
+def _last_flight_ends(table: DeltaTable) -> dict[date, date]:
+    """The latest ``end_date`` in each planned day, from the statistics in Delta's log alone."""
+    ends: dict[date, date] = {}
+    files = pa.RecordBatchReader.from_stream(table.get_add_actions(flatten=True)).read_all()
+    wanted = {"partition.plan_date", "max.end_date", "null_count.end_date"}.intersection(files.column_names)
+    for file in files.select(list(wanted)).to_pylist():
+        is_known = file.get("max.end_date") and file.get("null_count.end_date") == 0
+        planned, end = file["partition.plan_date"], file["max.end_date"] if is_known else date.max
+        ends[planned] = max(end, ends.get(planned, end))
+    return ends
+
+
 def _cause(error: Exception) -> str:
     """The end of a sentence on why a read failed, without the colours that deltalake puts in its text."""
     text = " ".join(re.sub(r"\x1b\[\d+m", "", str(error)).split())
@@ -137,6 +154,13 @@ def _cause(error: Exception) -> str:
     if "NoSuchBucket" in text:
         return ": its bucket does not exist. Check the URI, and the endpoint in storage_options."
     return f": {text}"
+
+
+def _missing(wanted: frozenset[str] | None, found: set[str]) -> str:
+    """The SQL condition for the wanted publishers, or for all, that are not yet found."""
+    if wanted is not None:
+        return _among(wanted - found)
+    return f"NOT {_among(found)}" if found else "TRUE"
 
 
 def _among(publishers: Iterable[str]) -> str:
