@@ -11,8 +11,8 @@ from repbid.errors import InputError, RepbidError
 if TYPE_CHECKING:
     from repbid.job.backfill import backfill
     from repbid.job.backtest import backtest
+    from repbid.job.check import check
     from repbid.job.daily import run
-    from repbid.job.inputs import check
     from repbid.job.report import report
     from repbid.job.tables import table
     from repbid.job.what_if import what_if
@@ -38,7 +38,7 @@ __all__ = [
 _HOMES = {
     "backfill": "job.backfill",
     "backtest": "job.backtest",
-    "check": "job.inputs",
+    "check": "job.check",
     "load_settings": "settings",
     "report": "job.report",
     "run": "job.daily",

@@ -8,7 +8,7 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from repbid.job.inputs import check
+from repbid.job.check import check
 from repbid.model.segment import segment_key, segment_values
 from repbid.model.targeting import Targeting
 from repbid.planning import plan_publisher

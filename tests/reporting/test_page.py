@@ -7,8 +7,8 @@ import pytest
 
 import repbid
 from repbid.reporting import chart, plots, render
+from repbid.store.day_rows import read_day
 from repbid.store.delta import Warehouse
-from repbid.store.digest import read_day
 from tests.world import CONTRACTS, DAY, NEWS, SCRIPT
 
 

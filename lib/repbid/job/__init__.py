@@ -1,1 +1,1 @@
-"""The jobs: each joins settings, logs, planning and the store."""
+"""The functions behind the commands. Start with ``daily.py``, which reads, screens, plans and publishes."""

@@ -1,7 +1,7 @@
 """The daily job over a range of days, from one read of the logs."""
 
 import hashlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import date
 
@@ -9,10 +9,10 @@ import numpy as np
 from pyspark.sql import SparkSession
 
 from repbid import __version__
-from repbid.job.daily import plan_and_publish
+from repbid.job.check import Config, check
+from repbid.job.daily import plan_and_publish, publisher_inputs
 from repbid.job.dates import days, parse_span
-from repbid.job.inputs import Config, Inputs, check
-from repbid.job.record import Recorder
+from repbid.job.recorder import Recorder
 from repbid.job.result import RunResult
 from repbid.logs import Logs
 from repbid.model.inputs import PublisherInputs
@@ -20,9 +20,8 @@ from repbid.progress import log
 from repbid.settings import Settings
 from repbid.spark import job_session
 from repbid.store.delta import Warehouse
-from repbid.store.history import finished_days
+from repbid.store.history import FinishedDay, finished_days
 from repbid.store.publish import Attempt
-from repbid.store.records import earlier_plans
 from repbid.store.tickets import take_ticket
 
 
@@ -43,42 +42,38 @@ def backfill(
     """
     inputs = check(config, spark=spark)
     start, end = parse_span(start, end, inputs.settings)
-    settings, results = inputs.settings, []
-    with job_session(spark, settings.spark) as spark:
-        warehouse = Warehouse(spark, settings.output)
+    results = []
+    with job_session(spark, inputs.settings.spark) as spark:
+        warehouse = Warehouse(spark, inputs.settings.output)
         ticket = take_ticket(warehouse)
         finished = {} if force else finished_days(warehouse, start, end)
         for day in days(start, end):
-            attempt = Attempt(day, ticket)
-            recorder = Recorder(warehouse, attempt, "backfill", settings, warnings=inputs.warnings)
-            if day == start:
+            recorder = Recorder(warehouse, Attempt(day, ticket), "backfill", inputs)
+            if day == start:  # The one read of the logs is recorded with the first day.
                 with recorder.step("logs", f"Reducing the logs before {end} to histograms"):
                     logs = inputs.logs(spark, start, end, stop=end, cache=warehouse)
                 recorder = replace(recorder, logs=logs)
-            results.append(_fill_day(recorder, inputs, logs, finished.get(day)))
+            results.append(_fill_day(recorder, logs, finished.get(day)))
             if on_day is not None:
                 on_day(results[-1])
     return results
 
 
-def _fill_day(recorder: Recorder, inputs: Inputs, logs: Logs, finished: tuple[str, str] | None) -> RunResult:
-    """Publish a day, unless the run id and digest in ``finished`` show that it stands already."""
+def _fill_day(recorder: Recorder, logs: Logs, finished: FinishedDay | None) -> RunResult:
+    """Publish a day, unless it is ``finished`` already from the same inputs."""
     day = recorder.attempt.day
-    with recorder.step("plan", f"Reading the plans before {day}"):
-        earlier = earlier_plans(recorder.warehouse, inputs.contracts, day)
-
-    def publishers() -> Iterable[PublisherInputs]:
-        return map(earlier.add_to, inputs.for_day(logs, day))
-
-    if finished and finished[1] == _Digest(inputs.settings, day).of(publishers()):
-        log.info(f"Skipping {day}: it is already planned from the same inputs")
-        return recorder.result(outcome="skipped", run_id=finished[0], input_digest=finished[1])
-    digest = _Digest(inputs.settings, day)
-    planned = plan_and_publish(recorder, inputs, map(digest.add, publishers()), len(logs.publishers))
-    return recorder.published(planned, digest.hash.hexdigest())
+    digest = _InputDigest(recorder.inputs.settings, day)
+    publishers: Iterator[PublisherInputs] = map(digest.add, publisher_inputs(recorder, logs))
+    if finished and finished.input_digest:
+        publishers = iter(list(publishers))  # Completes the digest. The list is freed once it is planned.
+        if digest.text == finished.input_digest:
+            log.info(f"Skipping {day}: it is already planned from the same inputs")
+            return recorder.result(outcome="skipped", run_id=finished.run_id, input_digest=digest.text)
+    planned = plan_and_publish(recorder, publishers, len(logs.publishers))
+    return recorder.published(planned, digest.text)
 
 
-class _Digest:
+class _InputDigest:
     """A hash of all that a day's plan depends on."""
 
     def __init__(self, settings: Settings, day: date) -> None:
@@ -88,6 +83,7 @@ class _Digest:
         )
 
     def add(self, publisher: PublisherInputs) -> PublisherInputs:
+        """Hash a publisher's inputs, and pass them on."""
         cells = publisher.cells
         contracts = [{**vars(c), "targeting": c.targeting.text} for c in publisher.contracts]
         delivery = [row for row in publisher.delivery or () if row.day < self.day]
@@ -100,7 +96,7 @@ class _Digest:
             self.hash.update(np.ascontiguousarray(column, np.float64).data)
         return publisher
 
-    def of(self, publishers: Iterable[PublisherInputs]) -> str:
-        for publisher in publishers:
-            self.add(publisher)
+    @property
+    def text(self) -> str:
+        """The hash of the publishers added so far."""
         return self.hash.hexdigest()

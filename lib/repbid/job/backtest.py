@@ -8,8 +8,8 @@ from repbid.backtesting import Backtest, backtest_publishers
 from repbid.backtesting.timetable import Duration, Timetable
 from repbid.errors import InputError
 from repbid.job import units
+from repbid.job.check import Config, check
 from repbid.job.dates import parse_span
-from repbid.job.inputs import Config, check
 from repbid.progress import log
 from repbid.spark import job_session
 
@@ -32,10 +32,8 @@ def backtest(
     timetable = Timetable.parse(every, delay)
     inputs = check(config, spark=spark)
     start, end = parse_span(start, end, inputs.settings)
-    publishers = sorted(
-        {c.publisher for c in inputs.contracts if c.start_date <= end and c.end_date >= start}
-    )
-    if not publishers:
+    names = sorted({c.publisher for c in inputs.contracts if c.start_date <= end and c.end_date >= start})
+    if not names:
         raise InputError(
             f"{inputs.settings.contracts.name}: no start_date and end_date overlap {start} to {end}. "
             "Choose days on which a contract is in flight."
@@ -45,13 +43,13 @@ def backtest(
         logs = inputs.logs(spark, start, end, stop=end + timedelta(1), cache=None)
     for warning in logs.warnings:
         log.warning(warning)
-    books = list(inputs.books(logs, publishers))
-    if not any((book.cells.day >= start.toordinal()).any() for book in books):
+    publishers = list(inputs.publishers(logs, names))
+    if not any((publisher.cells.day >= start.toordinal()).any() for publisher in publishers):
         raise InputError(
             f"{inputs.settings.logs.name} has no auctions of the contracts' publishers "
             f"from {start} to {end}. Choose days that the logs cover."
         )
-    ratios = (ratio for book in books for ratio in units.price_ratios(book, start, end).values())
+    ratios = (ratio for one in publishers for ratio in units.price_ratios(one, start, end).values())
     units.require_same_unit(ratios, inputs.settings)
     log.info(f"Replaying {start} to {end}")
-    return backtest_publishers(books, start, end, inputs.settings, seed=seed, timetable=timetable)
+    return backtest_publishers(publishers, start, end, inputs.settings, seed=seed, timetable=timetable)

@@ -16,8 +16,9 @@ from repbid.settings import Settings
 def counted_delivery(
     settings: Settings, contracts: Sequence[Contract], earlier: Sequence[Delivery]
 ) -> list[Delivery]:
-    """A row for each contract and day in the store, after the ``earlier`` rows of the days before those.
+    """Each contract's daily wins in the store of counts.
 
+    Of the ``earlier`` rows, from a delivery sheet, those before the publisher's first counted win are kept.
     Today is left out, because a plan for tomorrow would take its count so far for the whole day's.
     """
     with closing(open_counts(settings.serve.counts, create=False)) as store:
@@ -41,10 +42,10 @@ def counted_delivery(
     return [row for row in rows if row.day != today]
 
 
-def until(
+def counted_until(
     as_of: datetime, settings: Settings, contracts: Sequence[Contract], rows: Sequence[Delivery]
 ) -> list[Delivery]:
-    """``counted_delivery`` for a replan: the rows of its day hold only the minutes that began before it."""
+    """``rows`` for a replan: those of its day are replaced by the wins of the minutes before ``as_of``."""
     day = as_of.astimezone(ZoneInfo(settings.timezone)).date()
     with closing(open_counts(settings.serve.counts, create=False)) as store:
         totals = {key[:2]: count for key, count in store.totals(day).items() if key[2] == day}

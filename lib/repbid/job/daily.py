@@ -1,23 +1,24 @@
 """The daily job: read, screen, plan, publish."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import date, datetime
 
 from pyspark.sql import SparkSession
 
+from repbid.job.check import Config, check
 from repbid.job.dates import parse_as_of, parse_day
-from repbid.job.day import PlannedDay, plan_day
-from repbid.job.inputs import Config, Inputs, check
-from repbid.job.record import Recorder
+from repbid.job.plan import PlannedDay, plan_day
+from repbid.job.recorder import Recorder
 from repbid.job.result import RunResult
 from repbid.job.screen import Screen
+from repbid.logs import Logs
 from repbid.model.inputs import PublisherInputs
 from repbid.spark import job_session
 from repbid.store.delta import Warehouse
+from repbid.store.earlier_plans import earlier_plans
 from repbid.store.history import standing_plans
 from repbid.store.publish import Attempt, publish
-from repbid.store.records import earlier_plans
 from repbid.store.tickets import take_ticket
 from repbid.store.upgrade import upgrade_for
 from repbid.tables.bids import BID_TABLES
@@ -44,27 +45,28 @@ def run(
         inputs = inputs.at(parse_as_of(as_of, day, inputs.settings))
     with job_session(spark, inputs.settings.spark) as spark:
         warehouse = Warehouse(spark, inputs.settings.output)
-        attempt = Attempt(day, take_ticket(warehouse))
-        recorder = Recorder(
-            warehouse, attempt, "run", inputs.settings, inputs.as_of, warnings=inputs.warnings
-        )
+        recorder = Recorder(warehouse, Attempt(day, take_ticket(warehouse)), "run", inputs)
         with recorder.step("logs", f"Reducing the logs before {as_of or day} to histograms"):
             logs = inputs.logs(spark, day, day, stop=inputs.log_stop(day), cache=warehouse)
         recorder = replace(recorder, logs=logs)
-        with recorder.step("plan", f"Reading the plans before {day}"):
-            earlier = earlier_plans(warehouse, inputs.contracts, day, replan=as_of is not None)
-        publishers = map(earlier.add_to, inputs.for_day(logs, day))
-        planned = plan_and_publish(recorder, inputs, publishers, len(logs.publishers))
+        publishers = publisher_inputs(recorder, logs)
+        planned = plan_and_publish(recorder, publishers, len(logs.publishers))
         return recorder.published(planned)
 
 
-def plan_and_publish(
-    recorder: Recorder, inputs: Inputs, publishers: Iterable[PublisherInputs], count: int
-) -> PlannedDay:
-    """Plan the publishers that pass the screen, and replace their rows for the day."""
+def publisher_inputs(recorder: Recorder, logs: Logs) -> Iterator[PublisherInputs]:
+    """Each publisher's logs, sheets and earlier plans for the attempt's day, built one at a time."""
+    inputs, day = recorder.inputs, recorder.attempt.day
+    with recorder.step("plan", f"Reading the plans before {day}"):
+        earlier = earlier_plans(recorder.warehouse, inputs.contracts, day, replan=inputs.as_of is not None)
+    return map(earlier.add_to, inputs.for_day(logs, day))
+
+
+def plan_and_publish(recorder: Recorder, publishers: Iterable[PublisherInputs], count: int) -> PlannedDay:
+    """Plan those of about ``count`` publishers that pass the screen, and replace their rows for the day."""
     warehouse, attempt = recorder.warehouse, recorder.attempt
     with recorder.step("plan", f"Planning {attempt.day}"):
-        screen = Screen(inputs, attempt.day, standing_plans(warehouse, attempt.day))
+        screen = Screen(recorder.inputs, attempt.day, standing_plans(warehouse, attempt.day))
         planned = plan_day(warehouse.spark, screen, publishers, count)
     with recorder.step("publish", f"Publishing {attempt.day}"):
         upgraded = upgrade_for(warehouse, planned.rows[BID_TABLES.name])

@@ -21,7 +21,7 @@ from repbid.spark.compat import from_arrow, to_arrow
 #: Starting worker processes takes about as long as planning this many small publishers.
 PUBLISHERS_PER_WORKER = 25
 
-#: The books that go to the executors in one Spark job, in bytes.
+#: The most bytes of pickled inputs that go to the executors in one Spark job.
 WAVE_BYTES = 64 << 20
 
 
@@ -33,17 +33,17 @@ class Outcome(NamedTuple):
     failure: str | None = None
 
 
-def plan_books(
-    spark: SparkSession, books: Iterable[PublisherInputs], count: int, day: date, settings: Settings
+def plan_publishers(
+    spark: SparkSession, publishers: Iterable[PublisherInputs], count: int, day: date, settings: Settings
 ) -> Iterator[Outcome]:
-    """Plan about ``count`` books, sorted by publisher. One publisher's failure leaves the others alone."""
+    """Plan about ``count`` publishers, given in order of name. The failure of one spares the others."""
     if settings.run.solve_on == "executors":
-        outcomes = _on_executors(spark, books, day, settings)
+        outcomes = _on_executors(spark, publishers, day, settings)
     else:
         workers = settings.run.workers or max(1, min(cpu_count(), count // PUBLISHERS_PER_WORKER))
         # Idle workers would hold their memory while the tables are written.
         pool = Parallel(workers, return_as="generator", max_nbytes=None, idle_worker_timeout=2)
-        outcomes = pool(delayed(_plan)(book, day, settings) for book in books)
+        outcomes = pool(delayed(_plan)(inputs, day, settings) for inputs in publishers)
     for done, outcome in enumerate(outcomes, start=1):
         if done % 100 == 0:
             log.info(f"Planned {done:,} of {count:,} publishers")
@@ -55,34 +55,34 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _plan(book: PublisherInputs, day: date, settings: Settings) -> Outcome:
+def _plan(inputs: PublisherInputs, day: date, settings: Settings) -> Outcome:
     try:
-        # The number of BLAS threads changes the rounding, and the tables must not depend on the place.
+        # The number of BLAS threads changes the rounding, so it is the same wherever this runs.
         with _thread_pools().limit(limits=1):
-            return Outcome(book.publisher, plan_publisher(book, day, settings))
+            return Outcome(inputs.publisher, plan_publisher(inputs, day, settings))
     except RepbidError as error:
-        return Outcome(book.publisher, None, str(error))
+        return Outcome(inputs.publisher, None, str(error))
     except Exception:
-        return Outcome(book.publisher, None, f"Planning hit a fault in repbid:\n{traceback.format_exc()}")
+        return Outcome(inputs.publisher, None, f"Planning hit a fault in repbid:\n{traceback.format_exc()}")
 
 
 def _on_executors(
-    spark: SparkSession, books: Iterable[PublisherInputs], day: date, settings: Settings
+    spark: SparkSession, publishers: Iterable[PublisherInputs], day: date, settings: Settings
 ) -> Iterator[Outcome]:
     plan_batches = partial(_plan_batches, day=day, settings=settings)
-    for wave in _waves(books):
-        frame = from_arrow(spark, pa.table({"book": pa.array(wave, pa.binary())}))
+    for wave in _waves(publishers):
+        frame = from_arrow(spark, pa.table({"inputs": pa.array(wave, pa.binary())}))
         tasks = min(len(wave), settings.run.workers or max(1, len(wave) // 4))
         planned = to_arrow(frame.repartition(tasks).mapInArrow(plan_batches, "outcome binary"))
         outcomes = (pickle.loads(outcome.as_py()) for outcome in planned["outcome"])
         yield from sorted(outcomes, key=lambda outcome: outcome.publisher)
 
 
-def _waves(books: Iterable[PublisherInputs]) -> Iterator[list[bytes]]:
+def _waves(publishers: Iterable[PublisherInputs]) -> Iterator[list[bytes]]:
     wave: list[bytes] = []
     size = 0
-    for book in books:
-        wave.append(pickle.dumps(book))
+    for inputs in publishers:
+        wave.append(pickle.dumps(inputs))
         size += len(wave[-1])
         if size >= WAVE_BYTES:
             yield wave
@@ -95,6 +95,6 @@ def _plan_batches(
     batches: Iterable[pa.RecordBatch], day: date, settings: Settings
 ) -> Iterator[pa.RecordBatch]:
     for batch in batches:
-        for book in batch["book"]:
-            outcome = _plan(pickle.loads(book.as_py()), day, settings)
+        for inputs in batch["inputs"]:
+            outcome = _plan(pickle.loads(inputs.as_py()), day, settings)
             yield pa.record_batch({"outcome": pa.array([pickle.dumps(outcome)], pa.binary())})

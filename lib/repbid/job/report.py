@@ -7,14 +7,14 @@ from pathlib import Path
 from pyspark.sql import SparkSession
 
 from repbid.files import local_path, write_text
+from repbid.job.check import Config, settings_of
 from repbid.job.dates import parse_day
-from repbid.job.inputs import Config, settings_of
 from repbid.progress import log
 from repbid.reporting import render
 from repbid.spark import job_session, light_work
 from repbid.spark.upload import upload_text
+from repbid.store.day_rows import read_day
 from repbid.store.delta import Warehouse
-from repbid.store.digest import read_day
 
 
 def report(

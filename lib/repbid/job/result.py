@@ -36,10 +36,10 @@ class RunResult:
 
     @property
     def at_risk(self) -> pd.DataFrame:
-        """The rows of ``plans`` where something gave way, or is forecast to."""
+        """The rows of ``plans`` whose status needs attention."""
         return self.plans[~self.plans["status"].isin(HEALTHY)]
 
     def facts(self) -> dict[str, Any]:
-        """Every field but ``plans``, which is counted instead."""
+        """The fields by name, with two counts of contracts in place of ``plans``."""
         counts = {"contracts": len(self.plans), "contracts_at_risk": len(self.at_risk)}
         return {name: value for name, value in vars(self).items() if name != "plans"} | counts

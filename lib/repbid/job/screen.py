@@ -17,7 +17,7 @@ from repbid.store.history import Standing
 
 
 class Screen:
-    """Looks at each publisher before and after it is planned, and notes those that it refuses."""
+    """Checks each publisher before and after it is planned. One that is refused keeps its standing plan."""
 
     def __init__(self, inputs: Inputs, day: date, standing: Standing) -> None:
         self.inputs, self.day, self.standing = inputs, day, standing

@@ -3,7 +3,7 @@
 from pyspark.sql import DataFrame, SparkSession
 
 from repbid.errors import InputError
-from repbid.job.inputs import Config, settings_of
+from repbid.job.check import Config, settings_of
 from repbid.spark import job_session
 from repbid.store.delta import Warehouse
 from repbid.store.publish import DAY_TABLES

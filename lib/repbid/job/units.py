@@ -12,7 +12,7 @@ from repbid.words import some
 
 
 def price_ratios(publisher: PublisherInputs, start: date, end: date) -> dict[str, float]:
-    """The publisher's typical bid over the target of each contract that runs between two days, by id."""
+    """The geometric mean of the outside bids divided by each target, by id, for flights in these days."""
     cells = publisher.cells
     price = np.where(np.isfinite(cells.high), cells.high, cells.low)  # A bound, where the price is hidden.
     bids = (price > 0) & (cells.auctions > 0)

@@ -7,11 +7,15 @@ from datetime import date
 from pyspark.sql import SparkSession
 
 from repbid.contracts import parse_contracts
+from repbid.errors import RepbidError
 from repbid.job import units
+from repbid.job.check import Config, check
 from repbid.job.dates import parse_day
-from repbid.job.inputs import Config, check
 from repbid.planning.what_if import WhatIf, assess
+from repbid.progress import log
 from repbid.spark import job_session
+from repbid.store.delta import Warehouse
+from repbid.store.earlier_plans import earlier_plans
 
 
 def what_if(
@@ -19,7 +23,7 @@ def what_if(
 ) -> WhatIf:
     """Whether a new contract fits, what it displaces, and what each target would cost. Nothing is written.
 
-    ``contract`` holds the columns of a row of the contracts table. Only logs before ``date`` are used.
+    ``contract`` holds the columns of a row of the contracts table. Only logs and plans before ``date`` count.
     """
     inputs = check(config, spark=spark)
     settings = inputs.settings
@@ -37,6 +41,12 @@ def what_if(
         logs = replace(inputs, contracts=(*inputs.contracts, proposal)).logs(
             spark, day, day, stop=day, cache=None
         )
-    (book,) = inputs.books(logs, [proposal.publisher])
-    units.require_same_unit(units.price_ratios(book, day, proposal.end_date).values(), settings)
-    return assess(book, day, settings, proposal)
+    (publisher,) = inputs.publishers(logs, [proposal.publisher])
+    units.require_same_unit(units.price_ratios(publisher, day, proposal.end_date).values(), settings)
+    try:
+        with job_session(spark):
+            earlier = earlier_plans(Warehouse(spark, settings.output), publisher.contracts, day)
+        publisher = earlier.add_to(publisher)
+    except RepbidError as error:  # Whoever asks may have access to the logs and not to the tables.
+        log.warning(f"The earlier plans cannot be read, so the answer does not allow for them. {error}")
+    return assess(publisher, day, settings, proposal)

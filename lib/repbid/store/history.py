@@ -18,11 +18,18 @@ class Standing(NamedTuple):
     """The plans that were published before a run."""
 
     bidding: set[str]  #: The publishers with a plan for a contract that is still in flight.
-    supply: dict[str, float]  #: The auctions that each expects, where the day itself is planned already.
+    supply: dict[str, float]  #: In a rerun, the auctions that each publisher's plan for the day expects.
+
+
+class FinishedDay(NamedTuple):
+    """The run that wrote all of a day's rows."""
+
+    run_id: str
+    input_digest: str | None  #: Only a backfill records one.
 
 
 def standing_plans(warehouse: Warehouse, day: date) -> Standing:
-    """Look at the plans up to ``day`` that hold a flight which reaches it."""
+    """What is published for ``day`` or before, among the plans with a flight that reaches ``day``."""
     with light_work(warehouse.spark):
         if not warehouse.exists(BID_TABLES):
             return Standing(set(), {})
@@ -40,8 +47,8 @@ def _planned_supply(warehouse: Warehouse, day: date) -> dict[str, float]:
     return {row.publisher: row.auctions or 0.0 for row in totals.collect()}
 
 
-def finished_days(warehouse: Warehouse, start: date, end: date) -> dict[date, tuple[str, str]]:
-    """The run id and input digest of each day whose rows, in all tables, come from one complete run."""
+def finished_days(warehouse: Warehouse, start: date, end: date) -> dict[date, FinishedDay]:
+    """The days whose rows, in all four tables, come from one run in which no publisher failed."""
     with light_work(warehouse.spark):
         if not warehouse.exists(RUNS):
             return {}
@@ -52,4 +59,4 @@ def finished_days(warehouse: Warehouse, start: date, end: date) -> dict[date, tu
         complete = warehouse.frame(RUNS).where(in_range & (F.col("outcome") == "published"))
         rows = whole.where("run_id = last").join(complete, ["plan_date", "run_id"], "inner")
         found = rows.select("plan_date", "run_id", "input_digest").collect()
-    return {row.plan_date: (row.run_id, row.input_digest) for row in found}
+    return {row.plan_date: FinishedDay(row.run_id, row.input_digest) for row in found}

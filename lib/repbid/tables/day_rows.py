@@ -9,7 +9,7 @@ Row = dict[str, Any]
 
 @dataclass(frozen=True)
 class DayRows:
-    """A published day, as ``repbid.store.digest`` reads it. Columns that an older release lacked are None."""
+    """A published day, as ``store.day_rows`` reads it. Columns that an older release lacked are None."""
 
     day: date
     #: Rows of ``plans``, with ``progress``, the schedule, and the curve and bids of the largest segment.
@@ -18,6 +18,5 @@ class DayRows:
     publishers: list[Row]
     attempts: list[Row]  #: The day's rows of ``runs``, oldest first.
     served: list[Row]  #: The ``run_id`` of each ``publisher`` in ``bid_tables``.
-    earlier: list[
-        Row
-    ]  #: The rows of ``plans`` that this plan replaced, or else those of the last day before.
+    #: The rows of ``plans`` that this plan replaced, or else those of the last day before.
+    earlier: list[Row]

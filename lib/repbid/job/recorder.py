@@ -1,7 +1,7 @@
 """Times the steps of an attempt, and adds its row to ``runs`` however it ends."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -11,12 +11,12 @@ import pyarrow as pa
 
 from repbid import __version__
 from repbid.errors import InputError, message_of
-from repbid.job.day import PlannedDay
+from repbid.job.inputs import Inputs
+from repbid.job.plan import PlannedDay
 from repbid.job.result import RunResult
 from repbid.logs import Logs
 from repbid.passwords import masked
 from repbid.progress import log
-from repbid.settings import Settings
 from repbid.spark import light_work
 from repbid.spark.failures import explained
 from repbid.store.delta import Warehouse
@@ -30,16 +30,14 @@ MAX_WARNINGS = 1000
 
 @dataclass(frozen=True)
 class Recorder:
-    """The only maker of an attempt's ``RunResult``."""
+    """Watches one attempt at a day, and makes its ``RunResult`` when it ends."""
 
     warehouse: Warehouse
     attempt: Attempt
-    command: str
-    settings: Settings
-    as_of: datetime | None = None
-    logs: Logs = field(default_factory=lambda: Logs({}))  #: What this attempt read.
-    seconds: dict[str, float] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()  #: Of the contracts and the other small tables.
+    command: str  #: ``run`` or ``backfill``.
+    inputs: Inputs
+    logs: Logs = field(default_factory=lambda: Logs({}))  #: In a backfill, only the first day reads any.
+    seconds: dict[str, float] = field(default_factory=dict)  #: By step.
 
     @contextmanager
     def step(self, name: str, message: str) -> Iterator[None]:
@@ -62,7 +60,7 @@ class Recorder:
 
     def published(self, planned: PlannedDay, input_digest: str | None = None) -> RunResult:
         """Record a day that is published."""
-        warnings = [*self.warnings, *self.logs.warnings, *planned.warnings[:MAX_WARNINGS]]
+        warnings = planned.warnings[:MAX_WARNINGS]
         if len(planned.warnings) > MAX_WARNINGS:
             warnings.append(f"There are {len(planned.warnings) - MAX_WARNINGS:,} more warnings.")
         result = self.result(
@@ -79,18 +77,18 @@ class Recorder:
         self._append(result)
         return result
 
-    def result(self, **outcome: Any) -> RunResult:
-        """What is known of the attempt so far, with the fields in ``outcome``."""
+    def result(self, *, warnings: Sequence[str] = (), **outcome: Any) -> RunResult:
+        """What is known of the attempt so far, with the plan's ``warnings`` and the fields in ``outcome``."""
         known = {
             "plan_date": self.attempt.day,
             "run_id": self.attempt.run_id,
-            "as_of": self.as_of,
+            "as_of": self.inputs.as_of,
             "log_rows": self.logs.rows,
             "files_read": self.logs.files_read,
             "files_reused": self.logs.files_reused,
             "rejects": dict(self.logs.rejects),
             "reject_samples": list(self.logs.samples),
-            "warnings": [*self.warnings, *self.logs.warnings],
+            "warnings": [*self.inputs.warnings, *self.logs.warnings, *warnings],
             "seconds": self.seconds,
         }
         return RunResult(**masked(known | outcome))
@@ -102,7 +100,7 @@ class Recorder:
             "finished_at": datetime.now(UTC),
             "ticket": self.attempt.ticket and self.attempt.ticket.number,
             "version": __version__,
-            "settings": masked(self.settings.model_dump_json()),
+            "settings": masked(self.inputs.settings.model_dump_json()),
         }
         with light_work(self.warehouse.spark):
             self.warehouse.append(RUNS, self.attempt.stamp(pa.Table.from_pylist([row], schema=RUNS.body)))

@@ -9,7 +9,7 @@ import pyarrow as pa
 from pyspark.sql import SparkSession
 
 from repbid.errors import InputError, PlanError
-from repbid.job.parallel import plan_books
+from repbid.job.parallel import plan_publishers
 from repbid.job.screen import Screen
 from repbid.planning import PublisherInputs, PublisherPlan, idle_rows
 from repbid.store.batches import Batches
@@ -23,10 +23,10 @@ class PlannedDay:
     """A day that is ready to publish."""
 
     rows: dict[str, pa.Table]  #: By table name.
-    publishers: int
-    failures: dict[str, str]
+    publishers: int  #: How many were planned.
+    failures: dict[str, str]  #: The reason, by publisher.
     warnings: list[str]
-    optimality: float
+    optimality: float  #: The solver's largest residual.
     latest_log_time: datetime | None
 
 
@@ -36,21 +36,21 @@ def plan_day(
     """Plan about ``count`` publishers. Raises an error if none with a contract in flight can be planned."""
     inputs, day, settings = screen.inputs, screen.day, screen.inputs.settings
     gathered, failed = _Gathered(), {}
-    for name, plan, failure in plan_books(spark, screen.fit_to_plan(publishers), count, day, settings):
+    for name, plan, failure in plan_publishers(spark, screen.fit_to_plan(publishers), count, day, settings):
         if plan is None:
             failed[name] = failure or ""
         elif screen.fit_to_publish(name, plan):
             gathered.add(name, plan)
     screen.check_whole_run()
     failures = dict(sorted((screen.refused | failed).items()))
-    if failures and not (screen.in_flight or gathered.planned) - failures.keys():
+    worth_publishing = (screen.in_flight or gathered.planned) - failures.keys()
+    if failures and not worth_publishing:
         problems = [f"Publisher {name}: {why}" for name, why in failures.items()]
         raise PlanError("\n".join(problems)) if failed else InputError(problems)
 
     # With no row at all, serving would go on bidding from an older plan for contracts that were withdrawn.
-    for name in sorted(
-        (screen.standing.bidding | inputs.contracts_of.keys()) - gathered.served - failures.keys()
-    ):
+    need_rows = screen.standing.bidding | inputs.contracts_of.keys()
+    for name in sorted(need_rows - gathered.served - failures.keys()):
         gathered.rows[BID_TABLES.name].add(idle_rows(name, day, settings))
     warnings = screen.warnings + [
         f"Publisher{'s' * (len(who) > 1)} {some(who)}: {text}" for text, who in gathered.warned.items()

@@ -1,4 +1,4 @@
-"""Reads what earlier plans asked for."""
+"""Reads earlier rows of ``plans``, which the planner compares with what was delivered."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,6 +6,7 @@ from datetime import date, timedelta
 from itertools import groupby
 
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import Window
 from pyspark.sql import functions as F
 
@@ -38,25 +39,26 @@ class EarlierPlans:
 def earlier_plans(
     warehouse: Warehouse, contracts: Sequence[Contract], day: date, *, replan: bool = False
 ) -> EarlierPlans:
-    """The plans that bear on planning ``day``. Only a ``replan`` reads the plans of ``day``."""
-    starts = [c.start_date for c in contracts if c.start_date <= day and (day - c.end_date).days <= 1]
-    first, last = min(starts, default=date.max), day if replan else day - timedelta(1)
+    """The plans of the ``RECORD_DAYS`` days before ``day``, and each contract's latest if that is older.
+
+    A ``replan`` also reads the plans of ``day`` itself.
+    """
+    current = [c for c in contracts if c.start_date <= day and (day - c.end_date).days <= 1]
+    first = min((contract.start_date for contract in current), default=date.max)
+    last, recent = day if replan else day - timedelta(1), day - timedelta(RECORD_DAYS)
     with light_work(warehouse.spark):
         if first > last or not warehouse.exists(PLANS):
             return EarlierPlans(PLANS.body.empty_table())
-        plans = warehouse.frame(PLANS)
-        columns = ["publisher", "plan_date", *(name for name in RECORD_COLUMNS if name in plans.columns)]
-        planned_on, recent = F.col("plan_date"), day - timedelta(RECORD_DAYS)
+        planned_on = F.col("plan_date")
         # A row after a flight's end records its outcome, and plans nothing.
-        in_flight = plans.where(planned_on.between(first, last) & (planned_on <= F.col("end_date")))
-        live = in_flight.where(F.col("end_date") >= recent).select(columns)
-        past_day = F.when(planned_on < day, planned_on)
-        marked = live.withColumn(
-            "latest", F.max(past_day).over(Window.partitionBy("publisher", "contract_id"))
-        )
-        rows = to_arrow(
-            marked.where((planned_on >= recent) | (planned_on == F.col("latest"))).select(columns)
-        )
-    return EarlierPlans(
-        rows.sort_by([(name, "ascending") for name in ("publisher", "plan_date", "contract_id")])
-    )
+        in_flight = planned_on.between(first, last) & (planned_on <= F.col("end_date"))
+        by_contract = Window.partitionBy("publisher", "contract_id")
+        latest = F.max(F.when(planned_on < day, planned_on)).over(by_contract)
+        plans = warehouse.frame(PLANS).where(in_flight).withColumn("latest", latest)
+        wanted = plans.where((planned_on >= recent) | (planned_on == F.col("latest")))
+        rows = to_arrow(wanted.select("publisher", "plan_date", *RECORD_COLUMNS))
+    # A flight that ended long ago matters only if it has been extended since.
+    is_current = pc.field("contract_id").isin([contract.contract_id for contract in current])
+    rows = rows.filter((pc.field("end_date") >= recent) | is_current)
+    order = [(name, "ascending") for name in ("publisher", "plan_date", "contract_id")]
+    return EarlierPlans(rows.sort_by(order))
