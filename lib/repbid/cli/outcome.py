@@ -35,7 +35,7 @@ _NOT_INSTALLED = (
 
 @dataclass
 class Outcome:
-    """What a command has to tell."""
+    """Where a command prints, and the results that go into its JSON summary."""
 
     console: Console
     runs: list["RunResult"] = field(default_factory=list)
@@ -94,7 +94,7 @@ def command(
 
 
 def _write_summary(summary: str, text: str, config: Path | None) -> None:
-    """A URI is written through Spark, which starts now if the command had no need of it."""
+    """Write the JSON summary. A URI is written through Spark, which starts now if it has not yet."""
     if path := local_path(summary):
         write_text(path, text)
         return

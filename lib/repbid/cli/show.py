@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from repbid.job.inputs import Inputs
     from repbid.job.result import RunResult
 
-#: The rest is in the tables and the JSON summary.
+#: How much is printed. The rest is in the tables and the JSON summary.
 MOST_ROWS, MOST_WARNINGS = 200, 30
 _LOG_WIDTH = 160
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")

@@ -7,7 +7,7 @@ from repbid import words
 from repbid.model.contract import OPEN_END
 from repbid.tables.day_rows import DayRows, Row
 
-#: Smaller moves are left out: of the chance of finishing, and of the final price as a part of itself.
+#: The least changes that are shown: in the chance of finishing, and as a fraction of the final price.
 CHANCE_MOVE, PRICE_MOVE = 0.1, 0.03
 
 

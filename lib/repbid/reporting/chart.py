@@ -60,7 +60,7 @@ def chart(
     x_format: Callable[[float], str] = "{:,g}".format,
     whole_x: bool = False,
 ) -> Chart:
-    """Both axes start at 0, and the y axis shows fractions as percentages."""
+    """Scale the series to pixels. Both axes start at 0, and the y axis shows fractions as percentages."""
     x_ticks = MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole_x).tick_values(0, x_max)
     y_ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, y_max or 1)
 

@@ -14,7 +14,7 @@ from repbid.reporting import chart, plots
 from repbid.reporting.changes import chance, changes
 from repbid.reporting.published import PublishedRun
 from repbid.tables.day_rows import DayRows, Row
-from repbid.tables.runs import HEALTHY
+from repbid.tables.runs import HEALTHY, INACTIVE
 
 #: More lines than this cannot be told apart, so a publisher's contracts are drawn in groups.
 GROUP_SIZE = 8
@@ -22,7 +22,6 @@ GROUP_SIZE = 8
 #: How many publishers, and how many of a publisher's groups, start unfolded.
 UNFOLDED = 3
 
-_IDLE = ("paused", "draft", "canceled")
 _WORST_FIRST = ("no_supply", "short", "at_risk", "target_raised", "ended", *HEALTHY)
 
 
@@ -47,9 +46,9 @@ class Section:
 
 
 def render(rows: DayRows) -> str:
-    """The page."""
+    """The whole HTML page, with the contracts that need most attention first."""
     run, ranked = PublishedRun.of(rows), enumerate(sorted(rows.contracts, key=_urgency))
-    contracts: list[Row] = [{**row, "number": number, **_standing(row, run)} for number, row in ranked]
+    contracts: list[Row] = [{**row, "number": number, **_progress(row, run)} for number, row in ranked]
     by_publisher: dict[str, list[Row]] = defaultdict(list)
     for row in contracts:
         by_publisher[row["publisher"]].append(row)
@@ -65,7 +64,7 @@ def render(rows: DayRows) -> str:
             day=rows.day,
             run=run,
             contracts=contracts,
-            idle=sum(row["status"] in _IDLE for row in contracts),
+            idle=sum(row["status"] in INACTIVE for row in contracts),
             at_risk=[row for row in contracts if row["status"] not in HEALTHY],
             sections=sorted(sections, key=lambda s: (not s.at_risk, not s.contracts, s.name)),
             impressions=sum(row["expected_impressions"] for row in contracts),
@@ -80,8 +79,8 @@ def render(rows: DayRows) -> str:
     )
 
 
-def _standing(row: Row, run: PublishedRun) -> Row:
-    """Where a contract stands at the plan's time, and its terms in words."""
+def _progress(row: Row, run: PublishedRun) -> Row:
+    """The fields that the template adds to a row of ``plans``: delivery so far, pace, and terms in words."""
     delivered = row["delivered_impressions"] + (row["today_impressions"] or 0)
     goal, line = row["goal_impressions"], row["even_line_impressions"]
     paced = goal and line is not None and row["status"] not in ("draft", "canceled", "finished")
@@ -94,13 +93,11 @@ def _standing(row: Row, run: PublishedRun) -> Row:
         edges = row["dayparts"]
         terms.append(DayParts(tuple(zip(edges[::2], edges[1::2], strict=True))).text)
     end = "open" if row["end_date"] == OPEN_END else str(row["end_date"])
+    too_sure = row["finish_chance"] == 1 and delivered < 0.99 * goal  # Only a finished flight is certain.
     return {
         "delivered": delivered,
-        # Only a finished flight is certain to finish.
-        "finish_chance": 0.999
-        if row["finish_chance"] == 1 and delivered < 0.99 * goal
-        else row["finish_chance"],
-        "idle": row["status"] in _IDLE,
+        "finish_chance": 0.999 if too_sure else row["finish_chance"],
+        "idle": row["status"] in INACTIVE,
         "done": delivered / goal if goal else None,
         "line": line / goal if paced else None,
         "lead": (delivered - line) / goal if paced else None,
@@ -134,7 +131,7 @@ def _section(name: str, landscape: Row | None, contracts: list[Row], run: Publis
 
 
 def _alarms(rows: DayRows) -> list[str]:
-    """What makes this page differ from what a reader would take it for."""
+    """Warnings that the plan shown is not the one being served, or that the latest attempt failed."""
     alarms = []
     served = {row["publisher"]: row["run_id"] for row in rows.served}
     if torn := {row["publisher"] for row in rows.contracts if served.get(row["publisher"]) != row["run_id"]}:

@@ -60,7 +60,7 @@ class PublishedRun:
 
     @property
     def log_lag(self) -> int | None:
-        """Whole hours from the logs' last hour to the last instant of which the run could have had logs."""
+        """Whole hours from the end of the logs to the plan's time, or to the run's start if earlier."""
         if self.latest_log_time is None:
             return None
         wanted = self.as_of or day_window(self.day, self.zone).start

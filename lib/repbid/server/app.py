@@ -49,6 +49,8 @@ def application(settings: Settings) -> Starlette:
 
 
 class _Server:
+    """The server's parts, and a method for each route."""
+
     def __init__(self, settings: Settings) -> None:
         serve = settings.serve
         if serve.creatives is None and not serve.placeholder:

@@ -113,7 +113,7 @@ class _Readers(dict[str, Callable[[Json, Json], Any]]):
 
 
 def _refuse(request: Json, imp: Json) -> Any:
-    """To take a value that cannot be found for an empty one would let it through every exclusion."""
+    """Make no bid. Reading the value as empty would let the auction pass every ``!=`` in a targeting."""
     raise OddField
 
 

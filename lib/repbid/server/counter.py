@@ -20,7 +20,7 @@ BATCH, MAX_HELD = 500, 100_000
 
 
 class NoticeCounter:
-    """All its methods run in the event loop; the store is called in a thread."""
+    """Counts notices in batches. Its methods run in the event loop, and call the store in a thread."""
 
     def __init__(self, store: CountStore, plans: Plans, settings: ServeSettings) -> None:
         self._store, self._plans, self._settings = store, plans, settings
@@ -38,7 +38,7 @@ class NoticeCounter:
         return time.monotonic() - self.synced < self._settings.outage_seconds
 
     async def count(self, win: Win) -> bool:
-        """Whether the win is now in the store, from this notice or from an earlier one."""
+        """Queue a win and wait for its write. Returns whether it is in the store, now or from before."""
         if win in self.held:
             self.outcomes["repeated"] += 1
         elif len(self.held) >= MAX_HELD:
@@ -72,6 +72,7 @@ class NoticeCounter:
         self._wake.set()
 
     async def _exchange(self) -> None:
+        """Write a batch of held wins, and read the totals if they are due. A failure sets ``error``."""
         try:
             await self._write(list(islice(self.held, BATCH)))
             while self.error and self.held:  # Totals without these would be too low to bid on.

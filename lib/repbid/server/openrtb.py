@@ -31,7 +31,7 @@ class OddField(Exception):
 
 
 class Slot(NamedTuple):
-    """What one impression allows."""
+    """The ad slot that one impression offers: which creatives it accepts, and at what floor."""
 
     sizes: list[Size]  #: Empty if it names none.
     secure: bool

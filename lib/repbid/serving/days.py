@@ -11,13 +11,14 @@ import pyarrow as pa
 
 from repbid.arrays import Floats
 from repbid.errors import InputError
+from repbid.model.schedule import day_window
 
 
 class Day(NamedTuple):
-    """A day, and the epoch second at which the clock ends it: never, if the caller chose the day."""
+    """The day being served."""
 
     date: date
-    ends: float = inf
+    ends: float = inf  #: In seconds since the epoch. A day that the caller chose never ends.
     timezone: str = "UTC"
 
     @classmethod
@@ -25,8 +26,7 @@ class Day(NamedTuple):
         """Today in an IANA zone."""
         zone = ZoneInfo(timezone)
         today = datetime.fromtimestamp(time.time(), zone).date()
-        midnight = datetime.combine(today + timedelta(1), datetime.min.time(), zone)
-        return cls(today, midnight.timestamp(), timezone)
+        return cls(today, day_window(today, zone).end.timestamp(), timezone)
 
 
 def as_date(value: date | str) -> date:

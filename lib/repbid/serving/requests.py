@@ -143,7 +143,10 @@ def _one_text(name: str, value: Any) -> str:
 
 @lru_cache(maxsize=1024)
 def refuse_misspelling(given: tuple[str, ...], names: tuple[str, ...]) -> None:
-    """A misspelt name would silently be a missing value, and so slip through ``!=`` targeting."""
+    """Raise ``InputError`` if one of ``names`` is not given, but a name much like it is.
+
+    A misspelt name would silently be a missing value, and so slip through ``!=`` targeting.
+    """
     unknown = {str(name).casefold(): name for name in given if name not in names}
     for name in names:
         if name not in given and (alike := difflib.get_close_matches(name.casefold(), unknown, 1, 0.8)):

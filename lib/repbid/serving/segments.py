@@ -40,7 +40,7 @@ class _Labels(dict[str, str]):
         texts = value if type(value) is list else as_text(self.name, value)
         if isinstance(texts, str):
             return self[texts]
-        # Lists seldom repeat but their values do, and to label them one by one first changes nothing.
+        # Lists seldom repeat but their values do, so look up each value's label first.
         try:
             labels = set(map(self.__getitem__, texts))
         except TypeError:

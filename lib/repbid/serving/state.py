@@ -15,7 +15,7 @@ from repbid.words import some
 
 
 class State:
-    """Changes are made under one lock. Drawing a bid only reads ``day`` and ``plans``, and takes none.
+    """A bidder's changing parts. Changes take one lock; a bid only reads ``day`` and ``plans``, without it.
 
     With a ``store``, wins are counted there, and what is held here is a copy of its totals.
     """
@@ -26,7 +26,7 @@ class State:
         self.store = store
         self._counts = WinCounts(totals_hold_own=store is not None)
         self._ever_planned: set[tuple[str, str]] = set()
-        self._other_day: tuple[ServingPlan, date, bytearray] | None = None
+        self._other_day: tuple[ServingPlan, date, bytearray] | None = None  # The last of ``open_on``.
         self._lock = threading.Lock()
 
     def install(self, plans: Mapping[str, ServingPlan], day: Day) -> None:

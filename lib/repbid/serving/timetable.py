@@ -17,7 +17,7 @@ Spans = Sequence[tuple[float, float]]
 
 
 class Stretch(NamedTuple):
-    """A time in which nothing opens or closes."""
+    """A span of time in which no contract and no period of the plan opens or closes."""
 
     start: float  #: In seconds since the epoch.
     end: float
@@ -38,7 +38,7 @@ class Timetable:
     ) -> None:
         """``periods`` gives, for spans of minutes since the day's start, each segment's set of curves."""
         self.contracts, self.periods, self.zone = contracts, periods, ZoneInfo(timezone)
-        #: Whether anything but a change of day ever changes who may bid.
+        #: Whether the bidders or their curves depend on the time of day.
         self.timed = bool(periods) or any(contract.timed for contract in contracts)
         start, end = day_window(plan_date, self.zone)
         self.planned_minutes = (end - start).total_seconds() / 60
@@ -54,7 +54,7 @@ class Timetable:
         return stretch
 
     def all_of(self, day: date) -> Stretch:
-        """Stands for a day whose time is not known: only the contracts that are open all day may bid."""
+        """The stretch for an auction at an unknown time of ``day``. Only contracts open all day may bid."""
         return self._day(day).whole()
 
     def _day(self, day: date) -> "_Day":
@@ -101,7 +101,7 @@ class _Day:
         if self._whole is None:
             start, end = self.edges[0], self.edges[-1]
             on_air = bytes(spans == [(start, end)] for spans in self._contracts)
-            # They bid as they do when the fewest others are open, and of such stretches in the longest.
+            # Use the curves of the stretch with the fewest open contracts; on a tie, of the longest.
             stretches = map(self.stretch, range(len(self.edges) - 1))
             quietest = min(stretches, key=lambda stretch: (sum(stretch.on_air), stretch.start - stretch.end))
             self._whole = Stretch(start, end, self._day, on_air, quietest.curves)

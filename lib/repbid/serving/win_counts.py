@@ -7,7 +7,7 @@ from math import inf
 from repbid.serving.counts.store import Wins
 from repbid.serving.plan import Terms
 
-#: How long wins are kept after the plan in use has taken them in, in case an older plan is restored.
+#: Wins are kept for this long before the plan's date, in case an older plan is restored.
 _KEPT = timedelta(35)
 
 _Counts = dict[tuple[str, str], dict[date, int]]
@@ -17,6 +17,7 @@ class WinCounts:
     """This server's wins, and the latest totals from elsewhere. Not thread-safe."""
 
     def __init__(self, *, totals_hold_own: bool) -> None:
+        """``totals_hold_own`` is true with a store of counts, whose totals include this server's wins."""
         self._own: _Counts = {}
         self._totals: _Counts = {}
         self._all = (self._totals,) if totals_hold_own else (self._own, self._totals)
@@ -54,7 +55,7 @@ class WinCounts:
         return max(min(to_goal, to_cap), 0)
 
     def forget(self, plan_dates: Mapping[str, date], day: date) -> None:
-        """Drop the counts of days long before each publisher's plan, which has allowed for them."""
+        """Drop the counts of days long before each publisher's plan. Its limits already allow for them."""
         for counts in (self._own, self._totals):
             for key, days in list(counts.items()):
                 first = plan_dates.get(key[0], day) - _KEPT

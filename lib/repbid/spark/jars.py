@@ -4,11 +4,13 @@ import hashlib
 import os
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import pyspark
 
-from repbid.errors import SetupError
+from repbid.errors import InputError, SetupError
+from repbid.files import write_text
 
 JARS_VARIABLE = "REPBID_JARS"
 PACKAGES, CLASS_PATH = "spark.jars.packages", "spark.driver.extraClassPath"
@@ -72,14 +74,8 @@ def downloaded_jars(packages: Sequence[str]) -> list[Path]:
 
 def remember(packages: Sequence[str], jars: Sequence[Path]) -> None:
     """Note where Ivy put the packages' jars, so that later starts need neither Ivy nor the network."""
-    record = _record(packages)
-    draft = record.with_suffix(f".{os.getpid()}")
-    try:
-        record.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_text("\n".join(map(str, jars)), encoding="utf-8")
-        draft.replace(record)
-    except OSError:
-        pass  # With a read-only home folder, each start asks Ivy again.
+    with suppress(InputError):  # With a read-only home folder, each start asks Ivy again.
+        write_text(_record(packages), "\n".join(map(str, jars)))
 
 
 def _record(packages: Sequence[str]) -> Path:

@@ -47,5 +47,5 @@ def scoped_conf(spark: SparkSession, conf: Mapping[str, str]) -> Iterator[None]:
 
 
 def light_work(spark: SparkSession) -> AbstractContextManager[None]:
-    """For queries and commits on small tables, where compiling and replanning cost more than the work."""
+    """Turn off Spark's code generation and replanning, which on small tables cost more than the work."""
     return scoped_conf(spark, _LIGHT_CONF)

@@ -76,7 +76,7 @@ def _submitted_session(options: Mapping[str, str]) -> SparkSession:
 
 @contextmanager
 def job_session(spark: SparkSession | None, settings: SparkSettings | None = None) -> Iterator[SparkSession]:
-    """The session to work in, which is never stopped. A failure of its set-up becomes a short error."""
+    """``spark`` or else ``spark_session``, left running afterwards. Set-up faults become short errors."""
     try:
         spark = spark or spark_session(settings)
         with scoped_conf(spark, _JOB_CONF):
@@ -87,7 +87,7 @@ def job_session(spark: SparkSession | None, settings: SparkSettings | None = Non
         raise
 
 
-def forgets(spark: SparkSession, database: str) -> bool:
+def catalog_is_temporary(spark: SparkSession, database: str) -> bool:
     """Whether a database would be in a catalog that is lost when the job ends."""
     return (
         option(spark, OUR_SESSION) == "true"

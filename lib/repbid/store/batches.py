@@ -6,7 +6,7 @@ BATCH_BYTES = 16 << 20
 
 
 class Batches:
-    """Takes rows as they come, so that the small pieces can be freed early."""
+    """Joins small tables as they are added, so that their memory is freed early."""
 
     def __init__(self, schema: pa.Schema) -> None:
         self._schema = schema

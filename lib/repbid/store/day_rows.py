@@ -1,4 +1,4 @@
-"""Reads the part of a published day that a person can look at."""
+"""Reads from the tables what the report of one day shows."""
 
 from datetime import date
 
@@ -21,7 +21,7 @@ _UNUSED_IN_RUNS = ("input_digest", "table_rows", "seconds")
 
 
 def read_day(warehouse: Warehouse, day: date) -> DayRows:
-    """Raises ``InputError`` if the day has no plan."""
+    """The rows that the report is drawn from. Raises ``InputError`` if the day has no plan."""
     today = F.col("plan_date") == day
     landscapes = warehouse.frame(LANDSCAPES).where(today)
     contracts, publishers = _rows(_contracts(warehouse, day)), _rows(_publishers(landscapes))

@@ -15,7 +15,7 @@ from pyspark.sql.pandas.types import from_arrow_type
 
 from repbid.errors import InputError, StoreError, message_of
 from repbid.settings.job import OutputSettings
-from repbid.spark import forgets, option
+from repbid.spark import catalog_is_temporary, option
 from repbid.spark.compat import from_arrow
 from repbid.spark.quoting import quoted
 from repbid.spark.session import SUBSTITUTE
@@ -76,7 +76,7 @@ class Warehouse:
     """The tables of one output. A table is created by its first write, and a write adds new columns."""
 
     def __init__(self, spark: SparkSession, output: OutputSettings) -> None:
-        if output.database is not None and forgets(spark, output.database):
+        if output.database is not None and catalog_is_temporary(spark, output.database):
             raise InputError(
                 f"output.database is {output.database!r}, but this session's catalog is in memory and "
                 "is lost when the job ends. Set output.path, or name your catalog in spark.options, "
@@ -183,7 +183,7 @@ class Warehouse:
         return reader.load(self.place(table)) if self._output.path else reader.table(self.name(table))
 
     def _stored_columns(self, table: Table) -> set[str]:
-        """No columns if there is no table."""
+        """The names of the stored table's columns; none if there is no table."""
         if self._output.path is None and not self.spark.catalog.tableExists(self.name(table)):
             return set()
         try:
@@ -219,7 +219,7 @@ class Warehouse:
             self._create(table, {key: value for key, value in properties.items() if key != unknown[1]})
 
     def _await_creation(self, table: Table) -> None:
-        """IF NOT EXISTS passes over any folder that is not empty, where a write would make a bare table."""
+        """Wait for another run to finish creating the table. IF NOT EXISTS skips any folder with files."""
         deadline = time.monotonic() + CREATION_SECONDS
         while not self.exists(table):
             if time.monotonic() > deadline:
@@ -244,7 +244,7 @@ def _names(names: Iterable[str]) -> str:
 
 
 def _string(text: str) -> str:
-    """Quote our own text where the grammar takes no expression, and so no ``literal``."""
+    """A quoted string for comments and properties, where SQL does not accept ``quoting.literal``."""
     return "'" + text.replace("\\", "\\\\").replace("'", "\\'") + "'"
 
 
@@ -256,6 +256,7 @@ def _columns(table: Table) -> str:
 
 
 def _retrying(place: str, write: Callable[[], object]) -> None:
+    """Repeat a write for as long as it loses a race with another run, up to ``ATTEMPTS`` times."""
     for attempt in range(1, ATTEMPTS + 1):
         try:
             write()

@@ -23,7 +23,7 @@ from repbid.tables.table import Table, stamped
 DAY_TABLES = (LANDSCAPES, ALLOCATIONS, PLANS, BID_TABLES)
 ROW_GROUP_BYTES = 4 << 20
 
-#: Under this, the commits cost more than the rows, so they overlap. Over it, memory matters more.
+#: A smaller day's tables are written at once, to save time; a larger day's in turn, to save memory.
 SMALL_DAY_BYTES = 32 << 20
 
 
@@ -87,7 +87,7 @@ def publish(
 
 
 def _confirm(warehouse: Warehouse, attempt: Attempt, where: str, *, expect_rows: bool) -> None:
-    """Delta skips a fenced write in silence, so look at whose plan stands."""
+    """Raise ``StoreError`` if a later run's bids stand. Delta skips a fenced write without an error."""
     standing = warehouse.frame(BID_TABLES).where(where).select(F.col("run_id")).head()
     if standing.run_id != attempt.run_id if standing else expect_rows:
         then = f"The plan of run {standing.run_id} stands." if standing else "The day has no bids now."

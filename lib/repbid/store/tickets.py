@@ -35,7 +35,7 @@ class Ticket(NamedTuple):
 
 
 def take_ticket(warehouse: Warehouse) -> Ticket:
-    """Call this before reading the logs."""
+    """Take the next place in line. Call it before reading the logs, so that newer logs prevail."""
     with light_work(warehouse.spark):
         warehouse.create(RUNS)
         series, last = warehouse.version(RUNS)

@@ -1,10 +1,6 @@
 """The table that keeps the logs' daily histograms from one run to the next."""
 
-import pyarrow as pa
-
-from repbid.tables.table import COUNT, DATE, TEXT, TEXTS, Column, Table
-
-_COUNTS = pa.list_(COUNT)
+from repbid.tables.table import COUNT, COUNTS, DATE, TEXT, TEXTS, Column, Table
 
 HISTOGRAMS = Table(
     "histograms",
@@ -15,7 +11,7 @@ HISTOGRAMS = Table(
             "piece", TEXT, "The cache entry that the row belongs to: its run, its kind, and its day or file."
         ),
         Column("day", DATE, "The local day; empty for rows without a readable time."),
-        Column("files", _COUNTS, "In one row of each entry: the file versions that it covers [hashes]."),
+        Column("files", COUNTS, "In one row of each entry: the file versions that it covers [hashes]."),
         Column(
             "fault",
             COUNT,
@@ -25,16 +21,16 @@ HISTOGRAMS = Table(
         Column("segment", TEXT, "Sorted name=value pairs joined by semicolons."),
         Column("contract_id", TEXT, "The contract that won these auctions; empty if none did."),
         Column("floor", COUNT, "The lower bound of prices that have two bounds [millionths of a CPM]."),
-        Column("codes", _COUNTS, "Each cell's base price times 4, plus its kind [millionths of a CPM]."),
-        Column("weights", _COUNTS, "Each cell's auctions, times 2 to the 24th [auctions]."),
-        Column("excesses", _COUNTS, "Each cell's sum of prices above its base [millionths of a CPM]."),
+        Column("codes", COUNTS, "Each cell's base price times 4, plus its kind [millionths of a CPM]."),
+        Column("weights", COUNTS, "Each cell's auctions, times 2 to the 24th [auctions]."),
+        Column("excesses", COUNTS, "Each cell's sum of prices above its base [millionths of a CPM]."),
         Column("hours", COUNT, "Bit h is set if local hour h has a row [mask]."),
         Column("rows", COUNT, "The log rows behind this row [rows]."),
         Column("samples", TEXTS, "Two of the rejected values, each after the tag of its file."),
         Column("first_tag", COUNT, "Marks the oldest of the files that the rows came from [tag]."),
         Column("last_tag", COUNT, "Marks the newest of those files [tag]."),
         Column(
-            "digests", _COUNTS, "In one row of each run: what each of `files` holds, to know a copy [hashes]."
+            "digests", COUNTS, "In one row of each run: what each of `files` holds, to know a copy [hashes]."
         ),
     ),
     partition_by=(),

@@ -1,12 +1,12 @@
 """The tables that explain a day's plan."""
 
-import pyarrow as pa
-
 from repbid.tables.table import (
     CONTRACT_ID,
     COUNT,
     DATE,
     FLAG,
+    INSTANT,
+    MINUTE_PAIRS,
     NUMBER,
     NUMBERS,
     PUBLISHER,
@@ -19,7 +19,7 @@ from repbid.tables.table import (
 
 MINUTES = Column(
     "minutes",
-    pa.list_(pa.int32()),
+    MINUTE_PAIRS,
     "When the row applies, as from, to, from, to...; null for all day [minutes since the day's start].",
 )
 
@@ -58,7 +58,7 @@ ALLOCATIONS = Table(
         Column("alpha", NUMBER, "The curve's intercept [share for l2, log share for kl]."),
         Column("slope", NUMBER, "How fast the curve falls [alpha's unit per CPM]."),
         Column("cap", NUMBER, "The curve's ceiling [share of auctions]."),
-        Column("expected_impressions", NUMBER, "Wins on the planned supply if never stopped [impressions]."),
+        Column("expected_impressions", NUMBER, "Uncapped expected wins on the planned supply [impressions]."),
         Column("expected_cpm", NUMBER, "The mean outside price of those wins [CPM]."),
         MINUTES,
     ),
@@ -66,7 +66,7 @@ ALLOCATIONS = Table(
 
 PLANS = Table(
     "plans",
-    "What each contract should get on the day, and what gave way.",
+    "What each contract should get on the day, and what is wrong if it will not.",
     (
         *STAMP,
         PUBLISHER,
@@ -78,17 +78,21 @@ PLANS = Table(
         Column("goal_impressions", NUMBER, "The whole flight's goal; 0 for a share of voice [impressions]."),
         Column("delivered_impressions", NUMBER, "Delivery before plan_date [impressions]."),
         Column("delivered_cpm", NUMBER, "The mean outside price of all delivery so far [CPM]."),
-        Column("delivery_source", TEXT, "Where delivery comes from: logs, table or assumed."),
+        Column(
+            "delivery_source",
+            TEXT,
+            "Where delivery comes from: logs, table (or the server's counts) or assumed.",
+        ),
         Column("last_day_impressions", NUMBER, "Delivery on the day before; null if unknown [impressions]."),
         Column("last_day_cpm", NUMBER, "The mean outside price of that day's delivery [CPM]."),
         Column("demand", NUMBER, "What the day, after any as_of, should deliver [impressions]."),
         Column("expected_impressions", NUMBER, "Expected delivery on the planned supply [impressions]."),
         Column("shortfall", NUMBER, "The part of demand that does not fit [impressions]."),
-        Column("overbid", NUMBER, "The bids' wins if never stopped, over expected_impressions [ratio]."),
+        Column("overbid", NUMBER, "Uncapped expected wins divided by expected_impressions [ratio]."),
         Column("flight_shortfall", NUMBER, "The part of the goal forecast to stay unmet [impressions]."),
         Column("target_cpm", NUMBER, "The contract's limit on its mean price; null for none [CPM]."),
         Column("day_target_cpm", NUMBER, "The day's limit, given the spend so far [CPM]."),
-        Column("effective_target_cpm", NUMBER, "The day's limit after any lift that delivery needs [CPM]."),
+        Column("effective_target_cpm", NUMBER, "The day's limit after any rise that delivery needs [CPM]."),
         Column("expected_cpm", NUMBER, "The expected mean outside price of the day's wins [CPM]."),
         Column("expected_spend", NUMBER, "The spot revenue that the day's wins give up [currency]."),
         Column("market_cpm", NUMBER, "The mean price of all eligible supply [CPM]."),
@@ -98,7 +102,7 @@ PLANS = Table(
             TEXT,
             "ok, finished, paused, draft, canceled, target_raised, at_risk, short, no_supply or ended.",
         ),
-        Column("reason", TEXT, "What gave way, by how much, why, and what to do."),
+        Column("reason", TEXT, "What is wrong, by how much, why, and what to do."),
         Column("asked_from_hour", NUMBERS, "When each of the day's plans so far began [hours into the day]."),
         Column(
             "asked_share", NUMBERS, "The part of its traffic that each of those plans would win [fraction]."
@@ -106,7 +110,7 @@ PLANS = Table(
         Column("asked_cap", NUMBERS, "The daily_cap of each of those plans [impressions]."),
         Column("finish_chance", NUMBER, "The chance of ending with 99% of the goal or more [probability]."),
         Column("final_cpm", NUMBER, "The forecast mean outside price of the whole flight [CPM]."),
-        Column("as_of", pa.timestamp("us", "UTC"), "The instant from which a replan starts; otherwise null."),
+        Column("as_of", INSTANT, "The instant from which a replan starts; otherwise null."),
         Column("today_impressions", NUMBER, "Delivery from the start of plan_date to as_of [impressions]."),
         Column("even_line_impressions", NUMBER, "What its pacing would have delivered by now [impressions]."),
         Column("pacing", TEXT, "even, front_loaded or asap."),

@@ -2,12 +2,21 @@
 
 import pyarrow as pa
 
-from repbid.tables.table import COUNT, NUMBER, STAMP, TEXT, TEXTS, Column, Table
+from repbid.tables.table import (
+    COUNT,
+    INSTANT,
+    NUMBER,
+    STAMP,
+    TEXT,
+    TEXTS,
+    Column,
+    Table,
+)
 
-#: The values of ``plans.status`` that need nobody's attention. Any other contract is at risk.
-HEALTHY = ("ok", "finished", "paused", "draft", "canceled")
-
-_INSTANT = pa.timestamp("us", "UTC")
+#: The values of ``plans.status`` of a contract that is not active.
+INACTIVE = ("paused", "draft", "canceled")
+#: The values that need nobody's attention. Any other contract is at risk.
+HEALTHY = ("ok", "finished", *INACTIVE)
 
 RUNS = Table(
     "runs",
@@ -17,8 +26,8 @@ RUNS = Table(
         Column("command", TEXT, "run or backfill."),
         Column("outcome", TEXT, "published, partial, refused or failed."),
         Column("error", TEXT, "Why the attempt was refused or failed."),
-        Column("started_at", _INSTANT, "When the attempt began."),
-        Column("finished_at", _INSTANT, "When the attempt ended."),
+        Column("started_at", INSTANT, "When the attempt began."),
+        Column("finished_at", INSTANT, "When the attempt ended."),
         Column("version", TEXT, "The release of repbid."),
         Column("settings", TEXT, "All settings but those of Spark, defaults included, as JSON."),
         Column("input_digest", TEXT, "A hash of all that the plan depends on; a backfill resumes by it."),
@@ -30,13 +39,13 @@ RUNS = Table(
         Column("publishers", COUNT, "Publishers planned [publishers]."),
         Column("failures", pa.map_(TEXT, TEXT), "Each publisher that was not planned, and why."),
         Column("contracts", COUNT, "Rows of plans that the attempt wrote [contracts]."),
-        Column("contracts_at_risk", COUNT, "Those whose status is neither ok nor finished [contracts]."),
+        Column("contracts_at_risk", COUNT, "Those that are active, and neither ok nor finished [contracts]."),
         Column("table_rows", pa.map_(TEXT, COUNT), "What was written to each table [rows]."),
         Column("optimality", NUMBER, "The solver's largest residual over the publishers [relative]."),
         Column("warnings", TEXTS, "What deserves a look, though it did not stop the run."),
         Column("seconds", pa.map_(TEXT, NUMBER), "The time that each step took [seconds]."),
-        Column("as_of", _INSTANT, "The time from which a replan planned; null for a whole day."),
-        Column("latest_log_time", _INSTANT, "The start of the last hour that has an auction in the logs."),
+        Column("as_of", INSTANT, "The time from which a replan planned; null for a whole day."),
+        Column("latest_log_time", INSTANT, "The start of the last hour that has an auction in the logs."),
         Column("ticket", COUNT, "Orders attempts by their start, whatever the clocks say [rank]."),
     ),
 )

@@ -14,7 +14,8 @@ FORMAT_PROPERTY = "repbid.format_version"
 FORMAT_VERSION = 1
 
 TEXT, NUMBER, COUNT, FLAG, DATE = pa.string(), pa.float64(), pa.int64(), pa.bool_(), pa.date32()
-NUMBERS, TEXTS = pa.list_(NUMBER), pa.list_(TEXT)
+NUMBERS, TEXTS, COUNTS = pa.list_(NUMBER), pa.list_(TEXT), pa.list_(COUNT)
+INSTANT, MINUTE_PAIRS = pa.timestamp("us", "UTC"), pa.list_(pa.int32())
 
 
 class Column(NamedTuple):

@@ -102,7 +102,7 @@ class SqliteCounts:
         return Counted(impressions, sum(count for (count,) in total))
 
     def _use_write_ahead_log(self) -> None:
-        """Let readers and the writer work at once. SQLite does not itself wait for the lock on this."""
+        """Let readers and the writer work at once. SQLite's own timeout does not cover this switch."""
         deadline = time.monotonic() + TIMEOUT
         with self._explained():
             self._db.execute("PRAGMA synchronous = FULL")
