@@ -1,5 +1,6 @@
 """Counting. tests/integration runs some of these against Valkey too."""
 
+import shutil
 import sqlite3
 import time
 from collections import Counter
@@ -95,6 +96,15 @@ def test_plans_are_refreshed_and_outlast_an_outage_of_their_storage(tmp_path):
         assert (server.winner(), server.metric("refresh_ok")) == ("spring", 0)
         (tmp_path / "away").rename(tmp_path / "bid_tables")
         until(lambda: server.health()["status"] == "ok")
+
+
+def test_a_failed_refresh_shows_no_password(tmp_path, caplog):
+    folder = tmp_path / "s3:" / "key:hunter2@bucket"  # A local folder whose path reads as a URI.
+    with in_thread(configure(store(folder, row()), **QUICK)) as server:
+        shutil.rmtree(folder / "bid_tables")
+        said = until(lambda: server.health()["problems"])[0] + caplog.text
+    assert "key:***@bucket" in said
+    assert "hunter2" not in said
 
 
 def outlasts(server, counts, outage):

@@ -83,7 +83,7 @@ class StoredBids:
 
     def __init__(self, stored: StoredPlan, segments: Sequence[str], rng: np.random.Generator) -> None:
         self.plan, self.position, self.rng = stored.plan, stored.position, rng
-        self.values = [self.plan.values_in(key) for key in segments]
+        self.values = [self.plan.segments.labels_in(key) for key in segments]
 
     def winners(self, offered: Auctions, running: Bools) -> Ints:
         """The contract that takes each auction, or ``NOBODY``."""

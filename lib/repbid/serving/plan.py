@@ -89,10 +89,6 @@ class ServingPlan:
         count = max(len(keys), rivals.max()) + 1
         self.sampler = MaxBidSampler(read_curves(rows).take(order), rivals[order], contract[order], count)
 
-    def values_in(self, key: str) -> Texts:
-        """A segment key's value for each of ``names``."""
-        return self.segments.labels_in(key)
-
     def is_stale(self, day: date) -> bool:
         """Whether the plan is an earlier day's, and has a contract that is still in flight."""
         return self.plan_date < day and not all(terms.ended(day) for terms in self.terms)

@@ -3,7 +3,7 @@
 import random
 import re
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from datetime import date, datetime
 from typing import NamedTuple
 
@@ -205,7 +205,8 @@ class Warehouse:
         self._await_creation(table)
 
     def _create(self, table: Table, properties: dict[str, str]) -> None:
-        partitions = f"PARTITIONED BY ({_names(table.partition_by)})" if table.partition_by else ""
+        keys = ", ".join(map(quoted, table.partition_by))
+        partitions = f"PARTITIONED BY ({keys})" if keys else ""
         try:
             self.spark.sql(
                 f"CREATE TABLE IF NOT EXISTS {self.name(table)} ({_columns(table)}) USING delta {partitions} "
@@ -237,10 +238,6 @@ def _as(column: tables.Column, values: Column) -> Column:
 
 def _properties(properties: Mapping[str, str]) -> str:
     return f"TBLPROPERTIES ({', '.join(f'{_string(k)} = {_string(v)}' for k, v in properties.items())})"
-
-
-def _names(names: Iterable[str]) -> str:
-    return ", ".join(map(quoted, names))
 
 
 def _string(text: str) -> str:

@@ -1,5 +1,6 @@
 """The table that the serving layer reads."""
 
+from repbid.tables.planned import MINUTES
 from repbid.tables.table import (
     CONTRACT_ID,
     COUNT,
@@ -26,11 +27,7 @@ FORMAT_2_COLUMNS = (
         MINUTE_PAIRS,
         "Its hours, as pairs of from and to; null for all [minutes since Monday 00:00].",
     ),
-    Column(
-        "minutes",
-        MINUTE_PAIRS,
-        "When the row holds, as pairs of from and to; null for all day [minutes into the day].",
-    ),
+    MINUTES,
     Column("labeling", TEXT, "On rows of segment *: JSON rules for lists of values and folded case, if any."),
 )
 

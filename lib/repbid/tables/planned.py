@@ -20,7 +20,7 @@ from repbid.tables.table import (
 MINUTES = Column(
     "minutes",
     MINUTE_PAIRS,
-    "When the row applies, as from, to, from, to...; null for all day [minutes since the day's start].",
+    "When the row holds, as pairs of from and to; null for all day [minutes into the day].",
 )
 
 LANDSCAPES = Table(
