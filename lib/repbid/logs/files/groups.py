@@ -22,6 +22,9 @@ _PLAIN_URI = re.compile(r"[a-z0-9]+:(//[\w.@:-]+)?(/[\w.=-]+)+", re.ASCII)
 #: Naming a file to Spark costs three requests, and one request lists a thousand files.
 _LISTED_PER_NAMED = 3000
 
+#: A filter on the path is tested on every row, so files of this many bytes on average are quicker to name.
+_LARGE = 2**22
+
 
 class Partitions(NamedTuple):
     """Folders named like ``region=CA``, which stand for columns."""
@@ -85,6 +88,8 @@ class FileGroup(NamedTuple):
     def _roots(self, paths: list[str]) -> list[str]:
         """Folders that hold the files, if it is cheaper for Spark to list those than to look up each file."""
         if not all(map(_PLAIN_URI.fullmatch, paths)) or len(paths) * _LISTED_PER_NAMED < self.listed:
+            return []
+        if sum(file.size for file in self.files) >= _LARGE * len(paths):
             return []
         roots = sorted({path.rpartition("/")[0] + "/" for path in paths})
         common = common_folder(paths) + "/"

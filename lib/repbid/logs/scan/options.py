@@ -32,7 +32,8 @@ _HELPFUL = {
     # Inferred filters would be rewritten in terms of the raw columns, and parse each value many times.
     "spark.sql.constraintPropagation.enabled": "false",
     # Spark's fast hash map must have room for all of a task's cells. The default holds 65,536.
-    "spark.sql.codegen.aggregate.fastHashMap.capacityBit": "20",
+    "spark.sql.codegen.aggregate.fastHashMap.capacityBit": "18",
+    "spark.sql.files.maxPartitionBytes": str(2**25),
     # The default counts each file as 4 MB more than it is, which shares a short scan out unevenly.
     "spark.sql.files.openCostInBytes": str(2**19),
     # The JVM never compiles a longer method. Past this, Spark generates many short ones in its place.
