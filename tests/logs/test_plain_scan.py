@@ -16,6 +16,7 @@ from repbid.errors import SetupError
 from repbid.logs import formats
 from repbid.logs.cache.manifest import ScanJob
 from repbid.logs.files.dataset import LogDataset
+from repbid.logs.files.groups import FileGroup
 from repbid.logs.scan import options
 from repbid.logs.scan.labels import Labelings
 from repbid.logs.scan.scanner import Scanner
@@ -23,7 +24,7 @@ from repbid.logs.scan.times import Clock
 from repbid.logs.sources import Sources
 from repbid.settings import load_settings
 from repbid.settings.logs import FORMATS
-from repbid.spark import scoped_conf
+from repbid.spark import option, scoped_conf
 from tests.logs.support import FIRST, HEADER, csv_text, prices_of, read, read_with, settings_for, write
 
 PACKAGE = Path(repbid.__file__).parent
@@ -118,3 +119,20 @@ def test_no_result_depends_on_an_option_that_could_not_be_set(spark, tmp_path, m
     lossy = scoped_conf(spark, {"spark.sql.files.ignoreCorruptFiles": "true"})
     with lossy, pytest.raises(SetupError, match="ignoreCorruptFiles would misread"):
         read(spark, tmp_path / "csv")
+
+
+def test_the_scan_tunes_only_what_the_session_has_left_alone(spark, tmp_path):
+    size, cost = "spark.sql.files.maxPartitionBytes", "spark.sql.files.openCostInBytes"
+    with scoped_conf(spark, {size: "1g"}), options.scanning(spark, settings_for(tmp_path)):
+        assert (option(spark, size), option(spark, cost)) == ("1g", "131072")
+    assert (option(spark, size), option(spark, cost)) == (None, None)
+
+
+@pytest.mark.parametrize(("padding", "is_filtered"), [(0, True), (2**22, False)])
+def test_small_files_are_picked_from_their_folder_and_large_ones_named(spark, tmp_path, padding, is_filtered):
+    for name in "abcde":
+        write(tmp_path / f"{name}.txt", name + " " * padding)
+    *files, _ = sorted(LogDataset.open(spark, settings_for(tmp_path).logs, least_bytes=inf).files)
+    rows = FileGroup(None, files).load(spark.read.format("text"))
+    assert sorted(row.value.strip() for row in rows.collect()) == list("abcd")
+    assert ("file_path" in rows._jdf.queryExecution().toString()) == is_filtered

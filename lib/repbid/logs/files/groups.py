@@ -10,9 +10,9 @@ from pyspark.sql import DataFrame, DataFrameReader
 from pyspark.sql import functions as F
 from pyspark.sql.types import StringType, StructField, StructType
 
+from repbid.files import is_uri
 from repbid.logs.files.columns import fold
 from repbid.logs.files.listing import LogFile, common_folder
-from repbid.settings.base import is_uri
 
 _PARTITION_FOLDERS = re.compile(r"(/[^/=]+=[^/]*)+$")
 

@@ -16,7 +16,7 @@ from repbid.logs.raw import or_empty
 from repbid.logs.scan.bins import EXACT, MICROS, binned
 from repbid.logs.scan.checks import Reason
 from repbid.logs.scan.labels import labels
-from repbid.logs.scan.times import EPOCH, div
+from repbid.logs.scan.times import EPOCH
 from repbid.settings.logs import LogSettings
 from repbid.spark.compat import valid_utf8
 
@@ -60,7 +60,7 @@ def _cells(rows: DataFrame, logs: LogSettings) -> DataFrame:
     roles = [*segment_roles(logs), *(["contract"] if logs.records_wins else [])]
     keys = {
         "day": F.coalesce("day", F.lit(EPOCH)),
-        "fault": F.coalesce(place, F.lit(PRICES)),
+        "fault": F.coalesce(F.when(~is_auction, place), F.lit(PRICES)),
         "publisher": or_empty(F.when(is_auction, F.col("publisher")).otherwise(F.col("evidence"))),
         **{role: or_empty(F.when(is_auction, F.col(role))) for role in roles},
         **({"floor": F.coalesce("floor", F.lit(0))} if logs.columns.price_below else {}),
@@ -96,7 +96,7 @@ def _hours_apart(cells: DataFrame) -> DataFrame:
 def _gathered(cells: DataFrame, logs: LogSettings) -> DataFrame:
     """One row for each histogram. Rejects without a day stay file by file, as the cache keeps them."""
     is_reject, publisher = F.col("fault") > 0, F.col("publisher")
-    hour_bit = F.call_function("shiftleft", F.lit(1), div(F.col("code"), 2).cast("int"))
+    hour_bit = F.call_function("shiftleft", F.lit(1), (F.col("code") / 2).cast("int"))
     return cells.groupBy(
         "day",
         "fault",

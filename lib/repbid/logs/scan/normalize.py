@@ -19,12 +19,13 @@ from itertools import groupby
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from repbid.logs.cache.manifest import Day, ScanJob
+from repbid.logs.cache.entry import Day
+from repbid.logs.cache.manifest import ScanJob
 from repbid.logs.fields import Fields, segment_roles
 from repbid.logs.raw import Field, RawFrame, any_of, trimmed
 from repbid.logs.scan.amounts import amounts
 from repbid.logs.scan.checks import Reason, checked
-from repbid.logs.scan.times import DAY, EPOCH, TIME_TYPES, Clock, div, near
+from repbid.logs.scan.times import DAY, EPOCH, TIME_TYPES, Clock, near
 from repbid.settings.logs import LogSettings
 
 
@@ -57,7 +58,7 @@ def normalized(
             {"seconds": seconds, **amounts(raw_fields, decimal, dict(cpm_per_unit), logs)}
         )
         timed = parsed.withColumn("local", clock.local_seconds(F.col("seconds"), first, stop))
-        dated = timed.withColumn("epoch_day", div(F.col("local"), DAY).cast("int"))
+        dated = timed.withColumn("epoch_day", (F.col("local") / DAY).cast("int"))
         yield _typed(checked(dated, raw_fields, _unwanted(job)), raw_fields, logs)
 
 
@@ -116,7 +117,7 @@ def _typed(rows: DataFrame, raw: dict[str, Field], logs: LogSettings) -> DataFra
     labels = ("publisher", "contract", *segment_roles(logs))
     return rows.select(
         F.date_from_unix_date("epoch_day").alias("day"),
-        div(F.col("local") % DAY, 3600).cast("int").alias("hour"),
+        (F.col("local") % DAY / 3600).cast("int").alias("hour"),
         "reason",
         "evidence",
         *((raw[role].label if role in raw else F.lit("")).alias(role) for role in labels),

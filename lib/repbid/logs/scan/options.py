@@ -9,10 +9,10 @@ from pyspark.errors import utils as error_utils
 from pyspark.sql import SparkSession
 
 from repbid.errors import InputError, SetupError
+from repbid.files import is_uri
 from repbid.logs.files.text import truncated
 from repbid.logs.scan.times import Clock
 from repbid.settings import Settings
-from repbid.settings.base import is_uri
 from repbid.spark import option, scoped_conf
 
 #: For each option, a value that would misread rows, and one to set. Spark's defaults are all harmless.
@@ -23,19 +23,19 @@ _HARMFUL = {
     "spark.sql.legacy.timeParserPolicy": ("LEGACY", "CORRECTED"),
 }
 
-#: Without the first two, Spark refuses code pages and times in nanoseconds. The others only save time.
-_HELPFUL = {
-    "spark.sql.legacy.javaCharsets": "true",
-    "spark.sql.legacy.parquet.nanosAsLong": "true",
-    # Checks for overflow cost time, and the scan keeps its own numbers in range.
-    "spark.sql.ansi.enabled": "false",
-    # Inferred filters would be rewritten in terms of the raw columns, and parse each value many times.
-    "spark.sql.constraintPropagation.enabled": "false",
-    # Spark's fast hash map must have room for all of a task's cells. The default holds 65,536.
+#: Without these, Spark refuses code pages and times in nanoseconds.
+_NEEDED = {"spark.sql.legacy.javaCharsets": "true", "spark.sql.legacy.parquet.nanosAsLong": "true"}
+
+#: These only save time, so a value that the session was given comes first.
+_TUNING = {
+    # A task's cells should fit Spark's fast hash map, which holds 65,536 by default and one page of memory
+    # at most. Each cell beyond that is looked up twice. So the map is larger, and tasks are smaller.
     "spark.sql.codegen.aggregate.fastHashMap.capacityBit": "18",
     "spark.sql.files.maxPartitionBytes": str(2**25),
-    # The default counts each file as 4 MB more than it is, which shares a short scan out unevenly.
-    "spark.sql.files.openCostInBytes": str(2**19),
+    # The default counts each file as 4 MB more than it is, which would give a task eight files at most.
+    "spark.sql.files.openCostInBytes": str(2**17),
+    # Inferred filters would be rewritten in terms of the raw columns, and parse each value many times.
+    "spark.sql.constraintPropagation.enabled": "false",
     # The JVM never compiles a longer method. Past this, Spark generates many short ones in its place.
     "spark.sql.codegen.hugeMethodLimit": "8000",
 }
@@ -52,7 +52,8 @@ _BAD_PATTERN = re.compile("DATETIME_PATTERN|[Pp]attern letter|Illegal pattern|Pa
 def scanning(spark: SparkSession, settings: Settings) -> Iterator[Clock]:
     """Set the session for the block, and turn failures that are the input's fault into ``InputError``."""
     safe = {key: value for key, (_, value) in _HARMFUL.items()}
-    conf = {**safe, **_HELPFUL, "spark.sql.session.timeZone": settings.timezone}
+    tuning = {key: value for key, value in _TUNING.items() if option(spark, key) is None}
+    conf = {**safe, **_NEEDED, **tuning, "spark.sql.session.timeZone": settings.timezone}
     if settings.logs.path and not is_uri(settings.logs.path):
         # Or Spark starts a job with a task for each file, to learn sizes that the driver has at hand.
         conf["spark.sql.sources.parallelPartitionDiscovery.threshold"] = str(2**31 - 1)

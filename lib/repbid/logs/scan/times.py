@@ -25,8 +25,8 @@ _SCIENTIFIC = r"^\+?\d(\.\d*)?[eE]\+?[01]?\d$"
 _ENDS_IN_ZONE = r":\d\d?(\.\d*)?\s*[^\d\s:.]"
 
 
-def div(dividend: Column, divisor: int) -> Column:
-    """Division of whole numbers, without the remainder."""
+def _div(dividend: Column, divisor: int) -> Column:
+    """Division of whole numbers that may be too large for a double, without the remainder."""
     return F.call_function("div", dividend, F.lit(divisor))
 
 
@@ -44,9 +44,9 @@ class Clock(NamedTuple):
         if field.type in TIME_TYPES:
             return self._of_reading(value)
         if field.type == "nanoseconds":
-            return div(value, 10**9)
+            return _div(value, 10**9)
         if field.type == "local nanoseconds":
-            since = F.make_dt_interval(div(value, DAY * 10**9), secs=div(value, 10**9) % DAY)
+            since = F.make_dt_interval(_div(value, DAY * 10**9), secs=_div(value, 10**9) % DAY)
             return self._of_reading(F.lit(str(EPOCH)).cast("timestamp_ntz") + since)
         if field.type in NUMERIC:
             whole = (value if field.type == "long" else F.when(value.between(0, 9e18), value)).cast("long")
@@ -117,14 +117,17 @@ def _midnight(day: date) -> int:
 
 
 def _seconds(timestamp: Column) -> Column:
-    return div(F.unix_micros(timestamp), 10**6)
+    """Comet runs this cast natively, but calls back into the JVM for ``unix_seconds``."""
+    return timestamp.cast("long")
 
 
 def _epoch(whole: Column, *, declared: bool) -> Column:
     """The size of a Unix time shows its unit. Undeclared, it must start with 1, which no yyyyMMdd does."""
     top = 9 if declared else 2
     units = (1, 10**3, 10**6, 10**9)
-    return first_of((whole.between(10**9 * unit, top * 10**9 * unit - 1), div(whole, unit)) for unit in units)
+    return first_of(
+        (whole.between(10**9 * unit, top * 10**9 * unit - 1), _div(whole, unit)) for unit in units
+    )
 
 
 def _epoch_text(text: Column, first_digit: str) -> Column:
