@@ -22,7 +22,7 @@ def opened(folder, cached=None, **options):
     """The local files that would be scanned. No Spark is needed to choose them."""
     logs = settings_for(folder, **options).logs
     form = format_of(logs)
-    dataset = LogDataset.open(None, logs, least_bytes=0, is_ad_manager=form.is_ad_manager)
+    dataset = LogDataset.open(None, logs, least_bytes=0)
     dataset.drop_copies(form.sniff, wanted_columns(logs, form.defaults), cached or {})
     return dataset, [os.path.relpath(file.path, folder) for file in dataset.files]
 

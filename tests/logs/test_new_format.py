@@ -14,7 +14,7 @@ ACME_BIDS = """
 from repbid.logs.fields import Defaults
 from repbid.logs.formats import json
 
-FORMAT = json.FORMAT._replace(defaults=Defaults({"at": None}, "micros", "cpm_micros", auction_by=("region",)))
+FORMAT = json.FORMAT._replace(defaults=Defaults({"at": None}, "micros", "cpm_micros", auction_by=("id",)))
 """
 
 
@@ -26,7 +26,7 @@ def test_a_json_log_of_bids_with_keys_of_its_own(spark, tmp_path, monkeypatch):
     subprocess.run([sys.executable, "-c", accepts], cwd=copy.parent, check=True)
 
     monkeypatch.setattr(formats, "__path__", [*formats.__path__, str(copy / "logs" / "formats")])
-    auction = {"at": "2026-06-01", "publisher": "news", "region": "CA"}
+    auction = {"at": "2026-06-01", "publisher": "news", "region": "CA", "id": 1}
     bids = [auction | {"seat": seat, "micros": n * 10**6} for n, seat in enumerate(("a", "b", "own"), 1)]
     settings = settings_for(write(tmp_path / "a.json", "".join(json.dumps(bid) + "\n" for bid in bids)))
     logs = read_with(spark, settings.model_copy(update={"logs": settings.logs.model_copy(update=own)}))

@@ -22,9 +22,8 @@ BidValues = Mapping[str, Sequence[str | int]]
 class Defaults(NamedTuple):
     """What a format means where the settings are silent."""
 
-    times: Mapping[str, str | None] = MappingProxyType(
-        {"timestamp": None}
-    )  #: Columns, best first, and formats.
+    #: The columns that may hold the time, best first, each with its ``logs.time_format``.
+    times: Mapping[str, str | None] = MappingProxyType({"timestamp": None})
     price: str = "price"
     price_unit: str = "cpm"
     auction_by: tuple[str, ...] = ()  #: The columns that, with the time, identify a bid's auction.
@@ -63,9 +62,9 @@ def wanted_columns(logs: LogSettings, defaults: Defaults) -> WantedColumns:
     )
     publisher = None if logs.publisher else names.publisher or "publisher"
     keys = (
-        *logs.auction_by,
+        *(logs.auction_by or defaults.auction_by),
         *logs.unique_by,
-        *logs.valid_bids,
+        *(logs.valid_bids or defaults.valid_bids),
         *logs.ignored_bids,
         *logs.header_bidding_wins,
     )

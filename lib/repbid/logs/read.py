@@ -74,9 +74,7 @@ def read_logs(
     policy = "never" if cache is None or form.spans_files else logs.cache
     least_bytes = {"auto": SMALL, "always": 0, "never": math.inf}[policy]
     with scanning(spark, settings) as clock:
-        dataset = LogDataset.open(
-            spark, logs, least_bytes=least_bytes, is_table=form.is_table, is_ad_manager=form.is_ad_manager
-        )
+        dataset = LogDataset.open(spark, logs, least_bytes=least_bytes, is_table=form.is_table)
         sources = Sources(dataset)
 
         def scanner(*, caching: bool) -> Scanner:
@@ -87,14 +85,11 @@ def read_logs(
             )
 
         if cache and dataset.files and dataset.size >= least_bytes:
-            cached, schema = (
-                scanner(caching=True),
-                "" if dataset.table is None else dataset.table.schema.simpleString(),
-            )
+            cached = scanner(caching=True)
+            schema = "" if dataset.table is None else dataset.table.schema.simpleString()
+            histograms = HistogramCache(cache, settings, schema + cached.labelings.fingerprint)
             try:
-                return _read(
-                    cached, days, cut, HistogramCache(cache, settings, schema + cached.labelings.fingerprint)
-                )
+                return _read(cached, days, cut, histograms)
             except EntryGone:
                 log.info("Another run changed the cached histograms; scanning all the logs")
         sources.drop_copies({})

@@ -34,7 +34,6 @@ else:
 # A format's name says which rules of this section apply to it, so that a new one needs no entry here.
 #: Their lines are OpenRTB objects, and their columns are paths into the request.
 OPENRTB_FORMATS = [name for name in FORMATS if name.startswith(("openrtb", "prebid"))]
-AD_MANAGER_FORMATS = [name for name in FORMATS if name.startswith("gam_")]
 #: They list every bid of an auction, without ``auction_by``.
 _BID_FORMATS = [name for name in FORMATS if name.endswith("_bids") or name in OPENRTB_FORMATS]
 
@@ -153,6 +152,11 @@ class LogSettings(Source):
     )
 
     @property
+    def is_ad_manager(self) -> bool:
+        """Whether the logs are Google Ad Manager's Data Transfer files."""
+        return self.format.startswith("gam_")
+
+    @property
     def records_wins(self) -> bool:
         """Whether the logs say which contract won an auction."""
         return self.columns.contract is not None
@@ -165,14 +169,14 @@ class LogSettings(Source):
     @property
     def list_columns(self) -> frozenset[str]:
         """The names in ``segment_by`` that are known, before the logs are opened, to hold lists."""
-        vendor = AD_MANAGER_LISTS if self.format in AD_MANAGER_FORMATS else ()
+        vendor = AD_MANAGER_LISTS if self.is_ad_manager else ()
         lists = (name for name, column in self.segment_columns.items() if column.casefold() in vendor)
         return frozenset((*self.multi_valued, *lists))
 
     @property
     def key_value_columns(self) -> frozenset[str]:
         """The names in ``segment_by`` for keys of Ad Manager's key-values, which a row may repeat."""
-        columns = self.segment_columns.items() if self.format in AD_MANAGER_FORMATS else ()
+        columns = self.segment_columns.items() if self.is_ad_manager else ()
         keys = (name for name, column in columns if column.casefold().startswith("customtargeting."))
         return frozenset(keys) - self.list_columns
 
@@ -198,7 +202,7 @@ class LogSettings(Source):
             f"columns.segments has {strangers}, which segment_by lacks; add it there": strangers,
             "set either publisher or columns.publisher, and not both": self.publisher and names.publisher,
             "Ad Manager files name no publisher; set publisher, or columns.publisher to a column such as "
-            "AdUnitId": self.format in AD_MANAGER_FORMATS and not (self.publisher or names.publisher),
+            "AdUnitId": self.is_ad_manager and not (self.publisher or names.publisher),
             "gam_bids needs price_unit; compare a few BidPrice values with your usual CPM to choose it": (
                 self.format == "gam_bids" and self.price_unit is None
             ),

@@ -54,13 +54,7 @@ class LogDataset:
 
     @classmethod
     def open(
-        cls,
-        spark: SparkSession,
-        logs: LogSettings,
-        *,
-        least_bytes: float,
-        is_table: bool = False,
-        is_ad_manager: bool = False,
+        cls, spark: SparkSession, logs: LogSettings, *, least_bytes: float, is_table: bool = False
     ) -> "LogDataset":
         """List the files. A table's are listed only if it has ``least_bytes`` and is plain Parquet."""
         if logs.table or is_table:
@@ -75,7 +69,7 @@ class LogDataset:
         if hidden := [file.path for file in listed if is_hidden(file.name)]:
             dataset.warnings.append(f"Spark does not read names that start with _. Rename {some(hidden)}.")
         dataset.files = files
-        dataset._drop(*duplicates.corrected(files, is_ad_manager=is_ad_manager))
+        dataset._drop(*duplicates.corrected(files, is_ad_manager=logs.is_ad_manager))
         return dataset
 
     def drop_copies(self, sniff: Sniffer, wanted: WantedColumns, cached: Mapping[int, int]) -> None:

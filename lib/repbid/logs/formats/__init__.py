@@ -2,6 +2,9 @@
 
 A format says how to load its files and where their fields are. ``scan.normalize`` does the rest, so every
 format gives the same typed DataFrame.
+
+The settings are checked without Spark, so they know a format by its name alone: ``gam_*`` follows Ad
+Manager's rules, ``openrtb*`` and ``prebid*`` follow OpenRTB's, and ``*_bids`` has a row for each bid.
 """
 
 from collections.abc import Callable
@@ -27,7 +30,6 @@ class Format(NamedTuple):
     fields: Callable[[RawFrame, LogSettings, Defaults], Fields] = find_fields
     is_all_text: bool = False  #: Whether no column can have the type of a list.
     is_table: bool = False  #: Whether ``logs.path`` names a Delta table, and not files.
-    is_ad_manager: bool = False  #: Whether any file named ``..._corrected`` replaces its original.
     spans_files: bool = False  #: Whether a line needs lines of any other file, so that none can be cached.
     no_rows: str = "It is empty, or its rows are of other days."  #: Why a log may give no row at all.
 

@@ -16,5 +16,4 @@ FORMAT = csv.FORMAT._replace(
         ignored_bids={"BidDealType": (GUARANTEED,)},
     ),
     fields=lambda raw, logs, defaults: find_fields(with_key_values(raw), logs, defaults),
-    is_ad_manager=True,
 )

@@ -79,5 +79,4 @@ def fields(raw: RawFrame, logs: LogSettings, defaults: Defaults) -> Fields:
 FORMAT = csv.FORMAT._replace(
     defaults=Defaults(TIMES, "EstimatedBackfillRevenue", "per_impression", bucket="CustomTargeting.hb_pb"),
     fields=fields,
-    is_ad_manager=True,
 )
