@@ -34,6 +34,8 @@ _TUNING = {
     "spark.sql.files.maxPartitionBytes": str(2**25),
     # The default counts each file as 4 MB more than it is, which would give a task eight files at most.
     "spark.sql.files.openCostInBytes": str(2**17),
+    # Checks for overflow cost time, and the scan keeps its own numbers in range.
+    "spark.sql.ansi.enabled": "false",
     # Inferred filters would be rewritten in terms of the raw columns, and parse each value many times.
     "spark.sql.constraintPropagation.enabled": "false",
     # The JVM never compiles a longer method. Past this, Spark generates many short ones in its place.
