@@ -4,10 +4,12 @@ from pathlib import Path
 
 import pytest
 
-from repbid.errors import InputError, StoreError, message_of
+from repbid.errors import InputError, RepbidError, StoreError, message_of
 from repbid.passwords import masked
 from repbid.progress import log
+from repbid.serving import load
 from repbid.serving.counts import open_counts
+from repbid.spark import job_session
 from tests.world import DAY
 
 
@@ -64,3 +66,28 @@ def test_a_failed_run_neither_shows_nor_stores_one(spark, world, cli):
     assert status != 0
     assert "key:***@localhost" in row["error"]
     assert "hunter2" not in summary + errors + repr(row)
+
+
+def shown_by(call):
+    with pytest.raises(RepbidError) as caught:
+        call()
+    return "".join(traceback.format_exception(caught.value, limit=0))
+
+
+def test_a_notebook_is_shown_none_by_an_error_of_spark_or_deltalake(spark):
+    def read(uri):
+        with job_session(spark):
+            spark.read.text(uri)
+
+    def fail():
+        with job_session(spark):
+            raise OSError("cannot open file://key:hunter2@localhost/x")
+
+    calls = (
+        fail,
+        lambda: read("none://key:hunter2@localhost/x"),
+        lambda: load("none://key:hunter2@localhost", DAY),
+    )
+    shown = list(map(shown_by, calls))
+    assert "key:***@localhost" in shown[0]
+    assert not any("hunter2" in text for text in shown)

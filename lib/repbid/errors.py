@@ -1,6 +1,8 @@
 """The errors that repbid raises on purpose."""
 
-from collections.abc import Iterable
+import traceback
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 from repbid.passwords import masked
 
@@ -46,3 +48,15 @@ def message_of(error: BaseException) -> str:
         return masked(str(error))
     except Exception:
         return JVM_STOPPED
+
+
+@contextmanager
+def hiding_passwords() -> Iterator[None]:
+    """Let no error out whose traceback would show a password, as those of Spark and deltalake may."""
+    try:
+        yield
+    except Exception as error:
+        shown = "".join(traceback.format_exception(error, limit=0))
+        if masked(shown) == shown:
+            raise
+        raise (error if isinstance(error, RepbidError) else RepbidError(message_of(error))) from None

@@ -10,7 +10,7 @@ import pyarrow as pa
 from deltalake import DeltaTable, QueryBuilder
 from deltalake.exceptions import TableNotFoundError
 
-from repbid.errors import RepbidError, StoreError
+from repbid.errors import RepbidError, StoreError, hiding_passwords
 from repbid.progress import log
 from repbid.tables.bids import BID_TABLES
 from repbid.tables.table import check_format, stamped
@@ -122,16 +122,17 @@ class Snapshot:
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
-        try:
-            yield
-        except RepbidError:
-            raise
-        except TableNotFoundError:
-            raise StoreError(
-                f"{self.place} is not a Delta table. Give the job's output.path, after its first run."
-            ) from None
-        except Exception as error:  # deltalake raises its own errors, Arrow's, OSError and bare Exception.
-            raise StoreError(f"{self.place} cannot be read{_cause(error)}") from error
+        with hiding_passwords():
+            try:
+                yield
+            except RepbidError:
+                raise
+            except TableNotFoundError:
+                raise StoreError(
+                    f"{self.place} is not a Delta table. Give the job's output.path, after its first run."
+                ) from None
+            except Exception as error:  # deltalake raises its own, Arrow's, OSError and bare Exception.
+                raise StoreError(f"{self.place} cannot be read{_cause(error)}") from error
 
 
 def _last_flight_ends(table: DeltaTable) -> dict[date, date]:

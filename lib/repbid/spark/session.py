@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from pyspark.sql import SparkSession
 
-from repbid.errors import SetupError
+from repbid.errors import SetupError, hiding_passwords
 from repbid.progress import log
 from repbid.settings.job import SparkSettings
 from repbid.spark.compat import connect_answers
@@ -77,14 +77,15 @@ def _submitted_session(options: Mapping[str, str]) -> SparkSession:
 @contextmanager
 def job_session(spark: SparkSession | None, settings: SparkSettings | None = None) -> Iterator[SparkSession]:
     """``spark`` or else ``spark_session``, left running afterwards. Set-up faults become short errors."""
-    try:
-        spark = spark or spark_session(settings)
-        with scoped_conf(spark, _JOB_CONF):
-            yield spark
-    except Exception as error:
-        if plain := explained(error):
-            raise plain from error
-        raise
+    with hiding_passwords():
+        try:
+            spark = spark or spark_session(settings)
+            with scoped_conf(spark, _JOB_CONF):
+                yield spark
+        except Exception as error:
+            if plain := explained(error):
+                raise plain from error
+            raise
 
 
 def catalog_is_temporary(spark: SparkSession, database: str) -> bool:
