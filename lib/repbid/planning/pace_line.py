@@ -57,13 +57,18 @@ def never_open(contract: Contract, zone: str) -> bool:
 
 
 def _open_seconds(contract: Contract, first: date, days: int, zone: str) -> float:
-    """The open time in ``days`` days from ``first``. Between the first and the last, every week is alike."""
+    """The open time in ``days`` days from ``first``.
+
+    Between the first and the last day, every week counts alike: as one in which the clock does not change.
+    """
     if not contract.timed:
         return days * timedelta(1).total_seconds()
-    times = dict.fromkeys((0, days - 1) if days else (), 1)
-    times |= {offset: len(range(offset, days - 1, WEEK)) for offset in range(1, min(WEEK + 1, days - 1))}
-    return sum(
-        count * (end - start).total_seconds()
-        for offset, count in times.items()
-        for start, end in windows(contract, first + timedelta(offset), zone)
-    )
+
+    def seconds(of: Contract, offset: int, clock: str) -> float:
+        return sum(
+            (end - start).total_seconds() for start, end in windows(of, first + timedelta(offset), clock)
+        )
+
+    weekly, between = replace(contract, start_time=None, end_time=None), range(1, days - 1)
+    ends = sum(seconds(contract, offset, zone) for offset in {0, days - 1} if days)
+    return ends + sum(len(between[k::WEEK]) * seconds(weekly, o, "UTC") for k, o in enumerate(between[:WEEK]))
