@@ -60,13 +60,16 @@ def check(config: Config, *, spark: SparkSession | None = None) -> Inputs:
             multi_valued=logs.list_columns | logs.key_value_columns,
             ignore_case=logs.ignore_case,
             assumed_delivery=not (settings.delivery or settings.serve.delivery or logs.records_wins),
+            currency=logs.currency,
             warn=warnings.append,
         )
     )
     delivery = forecast = None
     if delivered := settings.delivery:
         delivery = gather(
-            lambda: read_delivery(sheet(delivered), fetch=fetch, timezone=zone, warn=warnings.append)
+            lambda: read_delivery(
+                sheet(delivered), fetch=fetch, timezone=zone, currency=logs.currency, warn=warnings.append
+            )
         )
     if settings.serve.delivery and not problems:
         delivery = tuple(counted_delivery(settings, contracts, delivery or ()))

@@ -76,6 +76,18 @@ def currency(cell: Any) -> str | None:
     return _SIGNS.get(written.upper(), written.upper()) if written else None
 
 
+def is_foreign(cell: Any, code: str) -> bool:
+    """Whether the cell names a currency that cannot be that of an ISO code. Many share ``$`` or ``kr``.
+
+    >>> [is_foreign(cell, "CAD") for cell in ("1.80", "$1.80", "CAD 1.80", "1,80 €", "1.80 CHF")]
+    [False, False, False, True, True]
+    """
+    unit = currency(cell)
+    if unit is None or unit == _SIGNS.get(code, code):
+        return False
+    return code in _SIGNS or re.fullmatch(f"€|£|₹|{_CODES}", unit) is not None
+
+
 def marks_shown(cells: Iterable[Any]) -> frozenset[str]:
     """The decimal marks of those cells that are a number under only one."""
     texts = (cell for cell in cells if isinstance(cell, str) and not cell.isdigit())

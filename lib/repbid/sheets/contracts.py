@@ -14,7 +14,7 @@ from repbid.sheets.cells import BLANKS, LARGEST, as_text, tidy
 from repbid.sheets.flights import NO_END, Flight, read_flights
 from repbid.sheets.goals import Goal, read_goals
 from repbid.sheets.header import Field
-from repbid.sheets.numbers import Numbers
+from repbid.sheets.numbers import Numbers, warn_of_foreign_money
 from repbid.sheets.raw_table import RawTable
 from repbid.sheets.restrictions import warn_of_restrictions
 from repbid.sheets.sheet import Sheet
@@ -53,17 +53,19 @@ def read_contracts(
     multi_valued: Collection[str] = (),
     ignore_case: Collection[str] = (),
     assumed_delivery: bool = False,
+    currency: str | None = None,
     warn: Callable[[str], None] = log.warning,
 ) -> list[Contract]:
     """The contracts, in the table's order. Raises ``InputError`` with every problem in it.
 
     ``timezone`` is the run's. Without it, days are counted in each time's own zone, or else in UTC.
     ``multi_valued`` and ``ignore_case`` name such columns of the logs. ``assumed_delivery`` says that the
-    run has no source of delivery. Each warning is passed to ``warn``.
+    run has no source of delivery, and ``currency`` is its ISO code. Each warning is passed to ``warn``.
     """
     fields = [*_FIELDS, *map(Field, _TERMS)]
     sheet = _open(Sheet.open(section, "contracts", fields, fetch))
     contracts = _read(sheet, segment_by, timezone, multi_valued, ignore_case, stored=True)
+    warn_of_foreign_money(sheet, currency, "target_cpm", "rate_cpm")
     if assumed_delivery and any(cell not in (None, 0, "0") for cell in sheet.cells("delivered")):
         sheet.warn(
             f"{sheet.title('delivered')!r} is not counted as delivery, so earlier days are assumed to "

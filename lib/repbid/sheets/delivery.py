@@ -12,7 +12,7 @@ from repbid.sheets import ad_manager
 from repbid.sheets.cells import BLANKS, BadCell
 from repbid.sheets.dates import Dates
 from repbid.sheets.header import Field
-from repbid.sheets.numbers import Numbers
+from repbid.sheets.numbers import Numbers, warn_of_foreign_money
 from repbid.sheets.sheet import Sheet
 from repbid.sheets.sources import Fetch
 from repbid.sheets.times import Clock, on_day, split_clock
@@ -32,11 +32,13 @@ def read_delivery(
     *,
     fetch: Fetch | None = None,
     timezone: str | None = None,
+    currency: str | None = None,
     warn: Callable[[str], None] = log.warning,
 ) -> list[Delivery]:
     """What each contract won, by day or by time. Rows for the same contract and day add up.
 
     ``timezone`` is the run's. Without it, days are counted in each time's own zone, or else in UTC.
+    ``currency`` is the run's too, as an ISO code.
     """
     zone = ZoneInfo(timezone) if timezone else None
     sheet = Sheet.open(section, "delivery", _FIELDS, fetch)
@@ -49,6 +51,7 @@ def read_delivery(
         numbers.column("spend", "money", blanks=BLANKS),
     ]
     sheet.finish()
+    warn_of_foreign_money(sheet, currency, "spend")
     sheet.report(warn)
     rows = []
     for publisher, contract_id, moment, impressions, spend in zip(*columns, strict=True):

@@ -5,12 +5,22 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any, Literal
 
-from repbid.parsing.numbers import PLAIN, currency, marks_shown, readings
+from repbid.parsing.numbers import PLAIN, currency, is_foreign, marks_shown, readings
 from repbid.sheets.cells import LARGEST, BadCell
 from repbid.sheets.sheet import Sheet
 
 #: A "whole" number never has decimals, a "count" seldom has, and "money" often has and may name a currency.
 Kind = Literal["whole", "count", "money"]
+
+
+def warn_of_foreign_money(sheet: Sheet, code: str | None, *names: str) -> None:
+    """Warn of each column whose amounts name another currency than ``code``, which is the run's."""
+    for name in names:
+        if code and (cell := next((cell for cell in sheet.cells(name) if is_foreign(cell, code)), None)):
+            sheet.warn(
+                f"{name} has {cell!r}, but logs.currency is {code}, and the amount is not converted. "
+                f"Write it in {code}, or set logs.currency to the currency of the logs' prices."
+            )
 
 
 class Numbers:
