@@ -39,8 +39,16 @@ def _default(field: FieldInfo) -> str:
 def _meaning(field: FieldInfo, kinds: tuple[Any, ...]) -> str:
     if not field.description:
         raise ValueError(f"a setting has no description: {field}")
-    choices = [f"`{choice}`" for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)]
-    return field.description + (f" One of {', '.join(choices)}." if choices else "")
+    is_table = get_origin(field.annotation) is dict
+    starts = (
+        ("One of", "Each key is one of", "Each value is one of") if is_table else ("One of",) * len(kinds)
+    )
+    lists = (
+        f"{start} {', '.join(f'`{choice}`' for choice in get_args(kind))}."
+        for start, kind in zip(starts, kinds, strict=True)
+        if get_origin(kind) is Literal
+    )
+    return " ".join([field.description, *lists])
 
 
 def tables() -> Iterator[str]:

@@ -45,7 +45,9 @@ class Section(BaseModel):
 class Source(Section):
     """Input that is either at a path or in a catalog table."""
 
-    path: Location | None = Field(None, description="A local path or any Hadoop URI. Set this or `table`.")
+    path: Location | None = Field(
+        None, description="A local path or any Hadoop URI. Set this or `table`. Creatives need a local path."
+    )
     table: str | None = Field(None, description="A table of Spark's catalog, in place of `path`.")
 
     @model_validator(mode="after")
