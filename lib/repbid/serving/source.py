@@ -46,9 +46,8 @@ class Snapshot:
             metadata = table.metadata()
             check_format(self.place, metadata.configuration, BID_TABLES.latest_format)
             self.identity = metadata.id, table.version()
-            self._last_ends = _last_flight_ends(table)
-            self._dates = sorted(self._last_ends)
-            self._query = QueryBuilder().register("bids", table)
+            self._dates = sorted(date.fromisoformat(part["plan_date"]) for part in table.partitions())
+            self._table, self._query = table, QueryBuilder().register("bids", table)
 
     def timezone(self) -> str:
         """The zone of the newest plan."""
@@ -99,7 +98,9 @@ class Snapshot:
         since no older plan can bid. So its cost depends on the flights' length, and not on the table's age.
         """
         if publishers is None:
-            live = (planned for planned in dates if self._last_ends[planned] >= day)
+            with self._reading():
+                last_ends = _last_flight_ends(self._table)
+            live = (planned for planned in dates if last_ends[planned] >= day)
             first = min([*dates[-RECENT_DAYS:], *live])
             dates = dates[dates.index(first) :]
         if len(dates) == 1 or found == publishers:
