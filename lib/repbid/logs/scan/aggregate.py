@@ -56,6 +56,7 @@ def _cells(rows: DataFrame, logs: LogSettings) -> DataFrame:
     because a text among the sums would make Spark sort every row.
     """
     is_auction, micros = F.col("reason").isNull(), F.col("micros")
+    # Only rows that are set aside need this, and Comet calls back into the JVM for it.
     place = F.find_in_set("reason", F.lit(",".join(FAULTS))) + (min(FAULTS.values()) - 1)
     roles = [*segment_roles(logs), *(["contract"] if logs.records_wins else [])]
     keys = {
